@@ -1,0 +1,1 @@
+"""A model as arrays, and the final check of what a method claims about it."""

@@ -1,0 +1,30 @@
+"""Names for the array types, and reductions over the rows of a sparse matrix."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.signedinteger[Any]]
+Bools: TypeAlias = NDArray[np.bool_]
+Matrix: TypeAlias = sparse.csr_array
+
+
+def reduce_rows(operation: np.ufunc, matrix: Matrix, entries: NDArray[Any], empty: float) -> Any:
+    """Reduce `entries`, one for each nonzero of `matrix`, to one for each row."""
+    result = np.full(matrix.shape[0], empty, dtype=entries.dtype)
+    filled = np.diff(matrix.indptr) > 0
+    result[filled] = operation.reduceat(entries, matrix.indptr[:-1][filled])
+    return result
+
+
+def entry_rows(matrix: Matrix) -> Ints:
+    """The row of each nonzero."""
+    return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+
+
+def with_entries(matrix: Matrix, entries: Floats) -> Matrix:
+    """A matrix that shares the pattern of `matrix`, and has other values."""
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)

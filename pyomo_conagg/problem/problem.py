@@ -1,0 +1,121 @@
+"""The model that the engine sees."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Bools, Floats, Ints, Matrix
+from .functions import Convexity, Functions
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The rows of one constraint, over all the Blocks that repeat it.
+
+    `axes()` gives an array for each position of the index, the Blocks' first, which numbers the
+    values that the rows have there. It is a function because most solves never ask.
+    """
+
+    name: str
+    rows: Ints
+    axes: Callable[[], list[Ints]] = list
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise `cost @ x + offset + f(x)` over `lower <= x <= upper` and
+    `row_lower <= matrix @ x + g(x) <= row_upper`.
+
+    f is `nonlinear_objective` and g is `nonlinear_rows`. A maximised objective is held negated,
+    with `sense` -1. `row_shift` is the constant that was moved out of each row's body, so the
+    limit that the user wrote is `row_upper + row_shift`.
+
+    Throughout the engine a row's *weight* or *multiplier* is positive where it acts on the upper
+    limit and negative on the lower: the Lagrangian is `objective + multipliers @ (body - limit)`.
+    """
+
+    cost: Floats
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    row_shift: Floats
+    offset: float = 0.0
+    sense: int = 1
+    start: Floats | None = None  # the variables' values; NaN where one has none
+    families: tuple[Family, ...] = ()
+    nonlinear_objective: Functions | None = None
+    nonlinear_rows: Functions | None = None
+    convexity: Convexity = field(default_factory=Convexity)
+    column_name: Callable[[int], str] = "x[{}]".format
+
+    @property
+    def rows(self) -> int:
+        return len(self.row_lower)
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.nonlinear_objective is None and self.nonlinear_rows is None
+
+    @cached_property
+    def pattern(self) -> Matrix:
+        """A matrix with a nonzero wherever a row depends on a variable."""
+        if self.nonlinear_rows is None:
+            return self.matrix
+        return abs(self.matrix) + self.nonlinear_rows.pattern
+
+    def objective(self, point: Floats) -> float:
+        curve = self.nonlinear_objective
+        return float(self.cost @ point + self.offset + (curve.values(point)[0] if curve else 0))
+
+    def gradient(self, point: Floats) -> Floats:
+        curve = self.nonlinear_objective
+        return self.cost + curve.jacobian(point).toarray()[0] if curve else self.cost
+
+    def bodies(self, point: Floats) -> Floats:
+        linear = self.matrix @ point
+        return linear + self.nonlinear_rows.values(point) if self.nonlinear_rows else linear
+
+    def jacobian(self, point: Floats) -> Matrix:
+        curves = self.nonlinear_rows
+        return self.matrix + curves.jacobian(point) if curves else self.matrix
+
+    def excess(self, point: Floats) -> Floats:
+        """How far each row is above its upper limit (+) or below its lower (-).
+
+        It is infinite for a row that is undefined at the point.
+        """
+        bodies = self.bodies(point)
+        with np.errstate(invalid="ignore"):
+            excess = bodies - np.minimum(np.maximum(bodies, self.row_lower), self.row_upper)
+        if self.nonlinear_rows:
+            undefined = ~np.isfinite(bodies)
+            excess[undefined] = np.where(self.row_upper[undefined] < np.inf, np.inf, -np.inf)
+        return excess
+
+    def limits(self, rows: Ints, weights: Floats) -> Floats:
+        """The limit of each of these rows, on the side that its weight acts on."""
+        return np.where(weights > 0, self.row_upper[rows], self.row_lower[rows])
+
+    def limit_scales(self, rows: Ints, weights: Floats) -> Floats:
+        """What the violations of these rows are relative to."""
+        return np.maximum(1, np.abs(self.limits(rows, weights) + self.row_shift[rows]))
+
+    def initial_point(self) -> Floats:
+        """The variables' values, or zero, moved inside the bounds."""
+        start = np.zeros(self.columns) if self.start is None else np.nan_to_num(self.start)
+        return np.clip(start, self.lower, self.upper)
+
+    def without_objective(self) -> "Problem":
+        return replace(self, cost=np.zeros(self.columns), offset=0.0, nonlinear_objective=None)
+
+    def without_integers(self) -> "Problem":
+        return replace(self, integer=np.zeros(self.columns, dtype=bool))

@@ -1,0 +1,1 @@
+"""Pyomo model to `Problem`, and the names that lead back."""

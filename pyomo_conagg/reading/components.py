@@ -1,0 +1,149 @@
+"""Finds a model's active rows and its objective, and refuses what cannot be solved."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from pyomo.core import Block, Constraint, LogicalConstraint, Objective, SOSConstraint, Suffix
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+from pyomo.core.kernel.base import ICategorizedObject
+from pyomo.dae import DerivativeVar, Integral
+from pyomo.gdp import Disjunct, Disjunction
+
+from ..errors import ModelError
+from ..problem.arrays import Ints
+from ..problem.problem import Family
+
+_GDP = "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first."
+_DAE = "Apply TransformationFactory('dae.finite_difference') or 'dae.collocation' first."
+_REMEDIES = {
+    SOSConstraint: "Model it with binary variables, or deactivate it.",
+    LogicalConstraint: "Apply TransformationFactory('core.logical_to_linear') first.",
+    Disjunct: _GDP,
+    Disjunction: _GDP,
+    DerivativeVar: _DAE,
+    Integral: _DAE,
+}
+
+
+@dataclass
+class Components:
+    """A model's active parts. The rows of a family are next to each other."""
+
+    rows: list[Any] = field(default_factory=list)
+    families: list[Family] = field(default_factory=list)
+    objective: Any = None
+    suffixes: list[Any] = field(default_factory=list)
+
+
+def collect(model: Any) -> Components:
+    """Everything active in a model, or in one Block and those below it."""
+    _require_concrete(model)
+    found = Components()
+    members: dict[str, list[Any]] = {}
+    references: dict[str, list[Any]] = {}
+    objectives: dict[int, Any] = {}
+    for path, component in _active_components(model):
+        kind = component.ctype
+        if kind is Constraint:
+            home = references if component.is_reference() else members
+            home.setdefault(path, []).extend(_active_data(component))
+        elif kind is Objective:
+            objectives.update((id(data), data) for data in _active_data(component))
+        elif kind is Suffix:
+            found.suffixes.append(component)
+        elif kind in _REMEDIES or isinstance(component, ActiveComponent):
+            _refuse(component)
+
+    _add_unseen(references, members)
+    for path, rows in members.items():
+        if rows:
+            numbers = np.arange(len(found.rows), len(found.rows) + len(rows), dtype=np.int32)
+            found.families.append(Family(path, numbers, _Axes(rows)))
+            found.rows += rows
+    if len(objectives) > 1:
+        names = ", ".join(f"'{each.name}'" for each in list(objectives.values())[:5])
+        raise ModelError(f"Several objectives are active: {names}. Deactivate all but one.")
+    found.objective = next(iter(objectives.values()), None)
+    return found
+
+
+def _require_concrete(model: Any) -> None:
+    if isinstance(model, ICategorizedObject):
+        raise ModelError(
+            "conagg does not solve pyomo.kernel models. Build the model with pyomo.environ."
+        )
+    if not isinstance(model, BlockData):
+        raise ModelError(
+            f"conagg solves a ConcreteModel or a single Block, not a {type(model).__name__}."
+        )
+    if not model.parent_component()._constructed:
+        raise ModelError(
+            f"Model '{model.name}' is abstract. Solve what its create_instance(data) returns."
+        )
+    if not model.active:
+        raise ModelError(f"Block '{model.name}' is deactivated. Call its activate() first.")
+
+
+def _active_components(model: Any) -> Iterator[tuple[str, Any]]:
+    """Each active component but the Blocks, outermost first, with a name like 'period[*].limit'.
+
+    Pyomo's own traversal takes longer than reading the rows where a model has many small Blocks.
+    """
+    blocks, seen = [("", model)], {id(model)}
+    for prefix, block in blocks:
+        for component, _ in block._decl_order:
+            if component is None or not component.active:
+                continue
+            path = prefix + component._name
+            if component.ctype is not Block:
+                yield path, component
+                continue
+            path += "[*]." if component.is_indexed() else "."
+            for child in _active_data(component):
+                if id(child) not in seen:
+                    seen.add(id(child))
+                    blocks.append((path, child))
+
+
+def _active_data(component: Any) -> list[Any]:
+    data = component._data
+    return [each for each in (data if type(data) is dict else component).values() if each._active]
+
+
+def _add_unseen(references: dict[str, list[Any]], members: dict[str, list[Any]]) -> None:
+    """A Reference counts only for rows that are not in the model under their own name."""
+    seen = {id(row) for rows in members.values() for row in rows} if references else set()
+    for path, rows in references.items():
+        unseen = {id(row): row for row in rows if id(row) not in seen}
+        members.setdefault(path, []).extend(unseen.values())
+        seen.update(unseen)
+
+
+def _refuse(component: Any) -> None:
+    if any(each.active for each in component.values()):
+        remedy = _REMEDIES.get(component.ctype, "Transform it to constraints, or deactivate it.")
+        raise ModelError(
+            f"conagg cannot solve a model with the active {component.ctype.__name__} "
+            f"'{component.name}'. {remedy}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Axes:
+    """Numbers the index values of a family's rows, on request."""
+
+    rows: list[Any]
+
+    def __call__(self) -> list[Ints]:
+        indices = [row._index if type(row._index) is tuple else (row._index,) for row in self.rows]
+        owners = [id(row._component()) for row in self.rows]
+        axes = [_numbered(values) for values in (owners, *zip(*indices, strict=False))]
+        return [axis for axis in axes if axis.any()]
+
+
+def _numbered(values: Any) -> Ints:
+    numbers = {value: number for number, value in enumerate(dict.fromkeys(values))}
+    return np.fromiter(map(numbers.__getitem__, values), np.int32, len(values))

@@ -1,0 +1,154 @@
+"""Puts the rows, the objective and the variables of a model together as a `Problem`."""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..problem.arrays import Bools, Matrix
+from ..problem.problem import Problem
+from .components import collect
+from .faults import not_finite, unreadable
+from .rows import Columns, Rows, Terms, read_rows
+from .variables import fixed_values, opened, read_variables
+from .walk import Walk
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A `Problem`, and the components of the model that its rows and columns stand for."""
+
+    problem: Problem
+    model: Any
+    rows: list[Any]
+    variables: list[Any]
+    objective: Any  # None where the model has none
+    suffixes: list[Any]
+    row_terms: Terms
+    objective_terms: Terms  # as row 0, negated if the objective is maximised
+
+
+def read(model: Any, progress: Callable[[int, int], None] = lambda done, total: None) -> Reading:
+    """Read a model, and change nothing in it. `progress` is told of the rows done, now and then."""
+    with garbage_collection_paused():
+        found = collect(model)
+        walk, columns = Walk(), Columns()
+        rows = read_rows(found.rows, walk, columns, lambda done: progress(done, len(found.rows)))
+        sense = 1 if found.objective is None else int(found.objective.sense)
+        objective = _read_objective(found.objective, sense, walk, columns)
+
+        fixed = np.array([each._fixed for each in columns.variables], dtype=bool)
+        values = np.zeros(len(fixed))
+        values[fixed] = fixed_values(list(compress(columns.variables, fixed)))
+        for part, owners in ((rows, found.rows), (objective, [found.objective])):
+            part.matrix.resize(len(owners), len(fixed))
+            _require_finite(part, owners, columns.variables)
+        variables = list(compress(columns.variables, ~fixed))
+
+        curves = None
+        if rows.nonlinear or objective.nonlinear:
+            from .nonlinear import read_nonlinear
+
+            curves = read_nonlinear(rows.nonlinear, objective.nonlinear, found, variables, progress)
+
+        shift = rows.constant + rows.matrix @ values if values.any() else rows.constant
+        row_lower, row_upper = opened(rows.lower, rows.upper)
+        box = read_variables(variables)
+        problem = Problem(
+            cost=_without_fixed(objective.matrix, fixed, len(variables)).toarray()[0],
+            offset=float(objective.constant[0] + (objective.matrix @ values)[0]),
+            sense=sense,
+            matrix=_without_fixed(rows.matrix, fixed, len(variables)),
+            row_lower=row_lower - shift,
+            row_upper=row_upper - shift,
+            row_shift=shift,
+            lower=box.lower,
+            upper=box.upper,
+            integer=box.integer,
+            start=box.start,
+            families=tuple(found.families),
+            column_name=_Names(variables),
+        )
+        return Reading(
+            curves.attached_to(problem) if curves else problem,
+            model,
+            found.rows,
+            variables,
+            found.objective,
+            found.suffixes,
+            rows.nonlinear,
+            objective.nonlinear,
+        )
+
+
+@contextmanager
+def garbage_collection_paused() -> Iterator[None]:
+    """A collection would visit every object of a large model, and find nothing to free."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def assuming_convex(reading: Reading) -> Reading:
+    """The same reading, with the user's word in place of a proof of convexity."""
+    convex = replace(reading.problem.convexity, proven=True, disproven=False)
+    return replace(reading, problem=replace(reading.problem, convexity=convex))
+
+
+def _read_objective(objective: Any, sense: int, walk: Walk, columns: Columns) -> Rows:
+    """The objective to minimise, as one row without limits."""
+    try:
+        constant = 0.0 if objective is None else walk.add(objective.expr, float(sense))
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise unreadable(objective, error) from None
+    indices = columns.numbers(walk.variables)
+    entries = (np.array(walk.coefficients, dtype=float), indices, [0, len(indices)])
+    return Rows(
+        sparse.csr_array(entries, shape=(1, len(columns))),
+        np.array([-np.inf]),
+        np.array([np.inf]),
+        np.array([constant]),
+        {0: walk.nonlinear} if walk.nonlinear else {},
+    )
+
+
+def _require_finite(rows: Rows, owners: list[Any], variables: list[Any]) -> None:
+    matrix = rows.matrix
+    if not np.isfinite(matrix.data).all():
+        entry = int(np.isfinite(matrix.data).argmin())
+        owner = owners[np.searchsorted(matrix.indptr, entry, side="right") - 1]
+        name = variables[matrix.indices[entry]].name
+        raise not_finite(owner, f"the coefficient {matrix.data[entry]} on '{name}'")
+    for what, numbers, valid in (
+        ("the constant", rows.constant, np.isfinite(rows.constant)),
+        ("the lower limit", rows.lower, rows.lower < np.inf),
+        ("the upper limit", rows.upper, rows.upper > -np.inf),
+    ):
+        if not valid.all():
+            raise not_finite(owners[valid.argmin()], f"{what} {numbers[valid.argmin()]}")
+
+
+def _without_fixed(matrix: Matrix, fixed: Bools, width: int) -> Matrix:
+    """The matrix in canonical form over the free variables, to which more may have been added."""
+    matrix = matrix[:, np.flatnonzero(~fixed)] if fixed.any() else matrix
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    matrix.resize(matrix.shape[0], width)
+    return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class _Names:
+    components: list[Any]
+
+    def __call__(self, number: int) -> str:
+        return str(self.components[number].name)

@@ -1,0 +1,140 @@
+"""Reads rows into a sparse matrix, a batch at a time, so that Python lists stay short."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+from pyomo.common.numeric_types import native_types
+from pyomo.core.base.constraint import ConstraintData, ScalarConstraint
+from pyomo.core.expr.relational_expr import (
+    EqualityExpression,
+    InequalityExpression,
+    RangedExpression,
+)
+from scipy import sparse
+
+from ..errors import ModelError
+from ..problem.arrays import Floats, Ints, Matrix
+from .faults import unreadable
+from .walk import Walk, is_fixed, number
+
+_BATCH = 1024
+
+Terms = dict[int, list[tuple[float, Any]]]
+"""For each nonlinear row, its nonlinear terms as (factor, Pyomo expression)."""
+
+
+class Columns(dict[int, int]):
+    """Numbers variables, by their `id`, in the order in which they are first met."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.variables: list[Any] = []
+
+    def numbers(self, variables: list[Any]) -> Ints:
+        ids = list(map(id, variables))
+        try:
+            return np.fromiter(map(self.__getitem__, ids), np.int32, len(ids))
+        except KeyError:
+            for key, variable in dict(zip(ids, variables, strict=True)).items():
+                if key not in self:
+                    self[key] = len(self.variables)
+                    self.variables.append(variable)
+            return np.fromiter(map(self.__getitem__, ids), np.int32, len(ids))
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`lower <= matrix @ variables + constant + nonlinear terms <= upper`, as the user wrote it."""
+
+    matrix: Matrix
+    lower: Floats
+    upper: Floats
+    constant: Floats
+    nonlinear: Terms
+
+
+def read_rows(rows: list[Any], walk: Walk, columns: Columns, tick: Callable[[int], None]) -> Rows:
+    """Read all rows. `tick` is told how many are done, before each batch."""
+    coefficients, indices = [np.zeros(0)], [np.zeros(0, dtype=np.int32)]
+    table = np.zeros((len(rows), 4))
+    nonlinear: Terms = {}
+    count = 0
+    for first in range(0, len(rows), _BATCH):
+        tick(first)
+        batch = table[first : first + _BATCH]
+        batch.flat[:] = _read_batch(rows, first, walk, nonlinear)
+        batch[:, 3] += count
+        count += len(walk.variables)
+        coefficients.append(np.array(walk.coefficients, dtype=float))
+        indices.append(columns.numbers(walk.variables))
+        walk.coefficients.clear()
+        walk.variables.clear()
+
+    lower, upper, constant, ends = (column.copy() for column in table.T)
+    starts = np.concatenate([[0], ends]).astype(np.int32 if count < 2**31 else np.int64)
+    entries = (np.concatenate(coefficients), np.concatenate(indices), starts)
+    matrix = sparse.csr_array(entries, shape=(len(rows), len(columns)))
+    return Rows(matrix, lower, upper, constant, nonlinear)
+
+
+def _read_batch(rows: list[Any], first: int, walk: Walk, nonlinear: Terms) -> list[float]:
+    """Four numbers for each row: its limits, its constant, and where its terms end.
+
+    The body and the limits are the ones that Pyomo's `to_bounded_expression` gives, since they
+    decide the sign of a dual. That method is slow, because it builds a new expression.
+    """
+    add, variables = walk.add, walk.variables
+    table: list[float] = []
+    try:
+        for row in rows[first : first + _BATCH]:
+            plain = type(row) is ConstraintData or type(row) is ScalarConstraint
+            relation: Any = row._expr if plain else None
+            kind = type(relation)
+            if kind is InequalityExpression or kind is EqualityExpression:
+                left, right = relation._l_arg, relation._r_arg
+                equation = kind is EqualityExpression
+                if type(right) in native_types or not right.is_potentially_variable():
+                    upper = right if type(right) is float else _limit(right, inf)
+                    lower, constant = upper if equation else -inf, add(left, 1.0)
+                elif type(left) in native_types or not left.is_potentially_variable():
+                    lower = left if type(left) is float else _limit(left, -inf)
+                    upper, constant = lower if equation else inf, add(right, 1.0)
+                else:
+                    lower, upper = 0.0 if equation else -inf, 0.0
+                    constant = add(left, 1.0) + add(right, -1.0)
+            else:
+                if kind is RangedExpression:
+                    lower, body, upper = relation._lhs, relation._body, relation._rhs
+                else:
+                    lower, body, upper = row.to_bounded_expression()
+                if type(lower) is not float or type(upper) is not float:
+                    lower, upper = _limit(lower, -inf), _limit(upper, inf)
+                constant = add(0.0 if body is None else body, 1.0)
+            if walk.nonlinear:
+                nonlinear[first + len(table) // 4], walk.nonlinear = walk.nonlinear, []
+            table += (lower, upper, constant, len(variables))
+    except _VariableLimit:
+        raise ModelError(
+            f"Constraint '{row.name}' is a range with a variable in a limit. "
+            "Write it as two inequalities."
+        ) from None
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise unreadable(row, error) from None
+    return table
+
+
+class _VariableLimit(Exception):
+    """A limit of a range is not fixed."""
+
+
+def _limit(node: Any, missing: float) -> float:
+    if node is None:
+        return missing
+    if type(node) is int:
+        return node
+    if not is_fixed(node):
+        raise _VariableLimit
+    return number(node)

@@ -1,0 +1,152 @@
+"""Splits Pyomo expressions into linear terms, a constant and nonlinear terms.
+
+This is the hottest code in the package. It reads the private slots of the common nodes, which is
+several times faster than Pyomo's visitors, and the tests compare it with them.
+"""
+
+from typing import Any
+
+from pyomo.common.numeric_types import native_types, value
+from pyomo.core.base.var import ScalarVar, VarData
+from pyomo.core.expr.numeric_expr import (
+    DivisionExpression,
+    Expr_ifExpression,
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    PowExpression,
+    ProductExpression,
+    SumExpression,
+)
+from pyomo.repn import generate_standard_repn
+
+
+class Walk:
+    """Collects the terms of the expressions that it is given, in flat lists.
+
+    Fixed variables are collected like any other, and are taken out later as whole columns.
+    """
+
+    def __init__(self) -> None:
+        self.variables: list[Any] = []
+        self.coefficients: list[float] = []
+        self.nonlinear: list[tuple[float, Any]] = []
+        self._pending: list[tuple[Any, float]] = []  # a stack, so that depth is no limit
+        self._is_nonlinear = False
+
+    def add(self, node: Any, scale: float) -> float:
+        """Collect the terms of `scale * node`, and return its constant."""
+        variables, coefficients, pending = self.variables, self.coefficients, self._pending
+        constant = 0.0
+        while True:
+            kind = type(node)
+            if kind is LinearExpression or kind is SumExpression:
+                terms = node._args
+                if len(terms) != node._nargs:  # a longer sum shares the list
+                    terms = terms[: node._nargs]
+            else:
+                terms = (node,)
+            for term in terms:
+                kind = type(term)
+                if kind is MonomialTermExpression:
+                    factor = term._l_arg
+                    if type(factor) is not float and type(factor) is not int:
+                        factor = number(factor)
+                    coefficients.append(scale * factor)
+                    variables.append(term._r_arg)
+                elif kind is VarData or kind is ScalarVar:
+                    coefficients.append(scale)
+                    variables.append(term)
+                elif kind is float or kind is int:
+                    constant += scale * term
+                elif kind is NegationExpression:
+                    pending.append((term._arg, -scale))
+                elif kind is LinearExpression or kind is SumExpression:
+                    pending.append((term, scale))
+                else:
+                    constant += self._add_uncommon(term, scale)
+            if not pending:
+                return constant
+            node, scale = pending.pop()
+
+    def _add_uncommon(self, node: Any, scale: float) -> float:
+        kind = type(node)
+        if kind in native_types or not hasattr(kind, "is_potentially_variable"):
+            return scale * number(node)
+        if node.is_named_expression_type():
+            if node.arg(0) is None:
+                raise ValueError(f"the Expression '{node.name}' is empty")
+            self._pending.append((node.arg(0), scale))
+        elif node.is_variable_type():
+            self.coefficients.append(scale)
+            self.variables.append(node)
+        elif kind is ProductExpression and is_fixed(node._l_arg):
+            self._push(node._r_arg, scale * number(node._l_arg))
+        elif kind is ProductExpression and is_fixed(node._r_arg):
+            self._push(node._l_arg, scale * number(node._r_arg))
+        elif kind is DivisionExpression and is_fixed(node._r_arg):
+            self._push(node._l_arg, scale / number(node._r_arg))
+        elif kind is Expr_ifExpression and is_fixed(node.arg(0)):
+            self._push(node.arg(1 if value(node.arg(0)) else 2), scale)
+        elif is_fixed(node):
+            return scale * number(node)
+        elif kind is PowExpression and is_fixed(node._r_arg) and number(node._r_arg) in (0, 1):
+            self._push(node._l_arg if number(node._r_arg) else 1.0, scale)
+        else:
+            return self._add_curved(node, scale)
+        return 0.0
+
+    def _push(self, node: Any, scale: float) -> None:
+        if scale:
+            self._pending.append((node, scale))
+
+    def _add_curved(self, node: Any, scale: float) -> float:
+        # Pyomo sees through more, such as x * y * z with x fixed at zero. That is worth its time
+        # only while the model may yet prove to be linear.
+        if not self._is_nonlinear and _is_shallow(node):
+            terms = generate_standard_repn(node, quadratic=False)
+            if terms.is_linear():
+                self.variables += terms.linear_vars
+                self.coefficients += [scale * number(each) for each in terms.linear_coefs]
+                return scale * number(terms.constant)
+        self._is_nonlinear = True
+        self.nonlinear.append((scale, node))
+        return 0.0
+
+
+def number(node: Any) -> float:
+    """The value of an expression that has no free variable. Unlike Pyomo, it logs no error."""
+    if type(node) not in native_types and hasattr(node, "is_potentially_variable"):
+        try:
+            node = node(exception=True)
+        except TypeError:
+            node = None
+    if node is None:
+        raise ValueError("a part of it has no value")
+    return float(node.item() if hasattr(node, "item") else node)
+
+
+def is_fixed(node: Any) -> bool:
+    """Whether an expression has no free variable. It stops at the first one that it meets."""
+    pending = [node]
+    while pending:
+        node = pending.pop()
+        kind = type(node)
+        if kind is VarData or kind is ScalarVar:
+            if not node._fixed:
+                return False
+        elif kind in native_types or not hasattr(kind, "is_potentially_variable"):
+            continue
+        elif node.is_expression_type():
+            pending += node.args
+        elif not node.is_fixed():
+            return False
+    return True
+
+
+def _is_shallow(node: Any, depth: int = 100) -> bool:
+    """Whether Pyomo's recursive `generate_standard_repn` can reach the bottom of an expression."""
+    level = [node]
+    for _ in range(depth):
+        level = [arg for each in level for arg in getattr(each, "args", ())]
+    return not level
