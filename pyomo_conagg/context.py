@@ -1,0 +1,23 @@
+"""What every part of one solve shares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .clock import Clock
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Context:
+    """`note` adds a sentence to the log, and `echo` a subsolver's own output, if anyone listens.
+
+    `foreign` makes the user's own Pyomo subsolver from a `Problem` and its kept rows. The plugin
+    supplies it, because the engine does not know Pyomo.
+    """
+
+    settings: Settings = field(default_factory=Settings)
+    clock: Clock = field(default_factory=Clock)
+    note: Callable[[str], None] = lambda sentence: None
+    echo: Callable[[str], None] | None = None
+    foreign: Callable[..., Any] | None = None

@@ -1,0 +1,1 @@
+"""One driver loop, and the methods that feed it iterates."""

@@ -1,0 +1,186 @@
+"""The one loop that runs every method. It owns the limits, the history and the status."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..clock import Stopped
+from ..problem import check
+from ..problem.arrays import Floats
+from ..problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
+from ..problem.solution import Record, Solution, Status
+from .catalogue import method_named
+from .task import Task
+
+_PUBLISHED_MAX_ITER = 1000
+
+
+def drive(task: Task, listen: Callable[[Record], None] = lambda record: None) -> Solution:
+    """Run the method that the settings name until a claim holds, or a limit is reached."""
+    return _Run(task, listen).solve()
+
+
+class _Run:
+    def __init__(self, task: Task, listen: Callable[[Record], None]) -> None:
+        self._task, self._listen = task, listen
+        self._problem, self._settings = task.problem, task.context.settings
+        self._clock = task.context.clock
+        self._method = self._settings.method
+        self._history: list[Record] = []
+        self._latest: Iterate | None = None
+        self._bound = -math.inf
+        self._peak_rows = 0
+        self._max_iter = self._settings.max_iter
+        if self._max_iter is None and self._method != "adaptive":
+            self._max_iter = _PUBLISHED_MAX_ITER
+
+    def solve(self) -> Solution:
+        try:
+            self._clock.check()
+            if conflict := self._obvious_conflict():
+                return conflict
+            for claim in self._claims():
+                self._peak_rows = max(self._peak_rows, claim.rows)
+                self._method = "direct" if claim.direct else self._settings.method
+                if solution := self._judge(claim):
+                    return solution
+                self._clock.check()
+        except Stopped:
+            return self._stop(Status.INTERRUPTED if self._clock.interrupted else Status.TIME_LIMIT)
+        except KeyboardInterrupt:
+            return self._stop(Status.INTERRUPTED)
+        return self._stop(Status.STALLED)
+
+    def _claims(self) -> Iterator[Claim]:
+        if self._problem.columns:
+            return method_named(self._settings.method)(self._task)
+        only = Candidate(np.zeros(0), np.zeros(self._problem.rows), certifies=True)
+        value = self._problem.offset
+        return iter([Iterate(lambda: only, value, value, 0.0, 0.0, 0, direct=True)])
+
+    def _obvious_conflict(self) -> Solution | None:
+        """Crossed bounds, crossed limits, and false rows without variables need no method."""
+        problem = self._problem
+        false = problem.row_lower > problem.row_upper
+        constant = np.flatnonzero(np.diff(problem.pattern.indptr) == 0)
+        excess = -np.clip(0, problem.row_lower[constant], problem.row_upper[constant])
+        allowed = self._settings.feasibility_tol * problem.limit_scales(constant, excess)
+        false[constant] |= np.abs(excess) > allowed
+        crossed = np.flatnonzero(problem.lower > problem.upper)
+        if len(crossed):
+            name = problem.column_name(int(crossed[0]))
+            self._task.context.note(f"The bounds of variable '{name}' leave it no value.")
+        elif not false.any():
+            return None
+        return self._solution(Status.INFEASIBLE, bound=math.inf, conflict=false.astype(float))
+
+    def _judge(self, claim: Claim) -> Solution | None:
+        """The solution that this claim ends the run with, if it does."""
+        if isinstance(claim, Iterate):
+            return self._judge_iterate(claim)
+        if isinstance(claim, Unbounded):
+            holds = check.proves_unbounded(self._problem, claim, self._settings.feasibility_tol)
+            return self._solution(Status.UNBOUNDED) if holds else None
+        return self._judge_infeasible(claim)
+
+    def _judge_infeasible(self, claim: Infeasible) -> Solution | None:
+        if not self._problem.convexity.proven:
+            return self._solution(Status.LOCALLY_INFEASIBLE, conflict=claim.weights)
+        if check.proves_infeasible(self._problem, claim):
+            return self._solution(Status.INFEASIBLE, bound=math.inf, conflict=claim.weights)
+        return None
+
+    def _judge_iterate(self, iterate: Iterate) -> Solution | None:
+        self._latest = iterate
+        is_convex, settings = self._problem.convexity.proven, self._settings
+        if is_convex:
+            self._bound = max(self._bound, iterate.bound)
+        told_to_stop = self._record(iterate)
+
+        gap = iterate.objective - max(self._bound, iterate.bound)
+        if (
+            not iterate.provisional
+            and iterate.violation <= settings.feasibility_tol
+            and gap <= settings.allowed_gap(iterate.objective)
+            and (solution := self._optimum(iterate))
+        ):
+            return solution
+        if told_to_stop:
+            return self._stop(Status.INTERRUPTED)
+        if self._max_iter is not None and len(self._history) > self._max_iter:
+            return self._stop(Status.ITERATION_LIMIT)
+        return None
+
+    def _record(self, iterate: Iterate) -> bool:
+        sense = self._problem.sense
+        record = Record(
+            iteration=len(self._history),
+            objective=float(sense * iterate.objective),
+            bound=float(sense * self._bound),
+            residual=float(iterate.residual),
+            rows=int(iterate.rows),
+            seconds=self._clock.elapsed,
+        )
+        self._history.append(record)
+        self._listen(record)
+        return bool(self._settings.callback and self._settings.callback(record))
+
+    def _optimum(self, iterate: Iterate) -> Solution | None:
+        """The final check: the point is feasible, and within the gap of a bound."""
+        problem, candidate = self._problem, iterate.candidate()
+        point, violation = self._tidied(candidate.point)
+        objective = problem.objective(point)
+        if violation > self._settings.feasibility_tol or not math.isfinite(objective):
+            return None
+        bound = max(self._bound, iterate.bound)
+        if candidate.certifies and candidate.multipliers is not None:
+            bound = objective - check.duality_gap(problem, point, candidate.multipliers)
+        if not objective - bound <= self._settings.allowed_gap(objective):
+            if candidate.certifies and problem.convexity.proven:
+                self._bound = bound  # the method's own has just been shown up
+            return None
+        is_convex = problem.convexity.proven
+        return self._solution(
+            Status.OPTIMAL if is_convex else Status.LOCALLY_OPTIMAL,
+            point=point,
+            multipliers=candidate.multipliers,
+            objective=objective,
+            bound=min(bound, objective) if is_convex else -math.inf,
+            max_violation=violation,
+        )
+
+    def _stop(self, status: Status) -> Solution:
+        """End short of the optimum, with the method's last point and the best bound."""
+        if self._latest is None:
+            return self._solution(status)
+        candidate = self._latest.candidate()
+        point, violation = self._tidied(candidate.point)
+        return self._solution(
+            status,
+            point=point,
+            multipliers=candidate.multipliers,
+            objective=self._problem.objective(point),
+            bound=self._bound,
+            max_violation=violation,
+        )
+
+    def _tidied(self, point: Floats) -> tuple[Floats, float]:
+        """The point, with its integers made exact if the rows allow that, and its violation."""
+        problem, tolerance = self._problem, self._settings.feasibility_tol
+        if problem.integer.any():
+            rounded = np.where(problem.integer, point.round(), point)
+            violation = check.max_violation(problem, rounded)
+            if violation <= tolerance and np.abs(rounded - point).max() <= 1e-5:
+                return rounded + 0.0, violation
+            return point, max(check.max_violation(problem, point), min(violation, 2 * tolerance))
+        return point + 0.0, check.max_violation(problem, point)  # adding zero mends -0.0
+
+    def _solution(self, status: Status, **fields: object) -> Solution:
+        return Solution(
+            status,
+            self._method,
+            peak_rows=self._peak_rows,
+            history=self._history,
+            **fields,  # type: ignore[arg-type]
+        )

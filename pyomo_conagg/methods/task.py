@@ -1,0 +1,30 @@
+"""What a method is given."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from ..context import Context
+from ..problem.arrays import Ints
+from ..problem.claims import Claim
+from ..problem.problem import Problem
+from ..structure.plan import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    problem: Problem
+    plan: Plan
+    context: Context
+    remembered: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """For a warm start: the rows that mattered in the last solve."""
+
+
+Method: TypeAlias = Callable[[Task], Iterator[Claim]]
+"""Yields its start, and then a claim after each update. It never prints, and counts no iterations.
+
+The driver stops asking once a claim passes the final check or a limit is reached. So code after a
+`yield` runs only if that claim was not good enough, and a method that returns has given up.
+"""

@@ -1,0 +1,134 @@
+"""A checked `Solution` in the user's terms: Pyomo's components, senses and signs."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core.staleflag import StaleFlagManager
+
+from ..problem.arrays import Floats, Ints
+from ..problem.check import reduced_costs
+from ..problem.solution import Solution
+from ..reading.model import Reading
+from ..reporting.report import ConflictingRow, TightRow
+from ..structure.plan import Plan
+
+# Pyomo takes microseconds to spell one name, so a report holds only the weightiest.
+_MOST_NAMED = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """`reading` is None if the solve ended before the model was read."""
+
+    reading: Reading | None
+    solution: Solution
+
+    @property
+    def rows(self) -> list[Any]:
+        return self.reading.rows if self.reading else []
+
+    @property
+    def variables(self) -> list[Any]:
+        return self.reading.variables if self.reading else []
+
+    @property
+    def sense(self) -> int:
+        return self.reading.problem.sense if self.reading else 1
+
+    @property
+    def objective(self) -> float | None:
+        return self._in_users_sense(self.solution.objective)
+
+    @property
+    def bound(self) -> float | None:
+        """Infinite where none is known, and None for a model without an objective."""
+        return self._in_users_sense(self.solution.bound)
+
+    def duals(self) -> Floats | None:
+        """How the objective changes with each row's limit."""
+        multipliers = self.solution.multipliers
+        return None if multipliers is None else -self.sense * multipliers + 0.0
+
+    def reduced_costs(self) -> Floats | None:
+        point, multipliers = self.solution.point, self.solution.multipliers
+        if self.reading is None or point is None or multipliers is None:
+            return None
+        return self.sense * reduced_costs(self.reading.problem, point, multipliers) + 0.0
+
+    def slacks(self) -> Floats | None:
+        """Each row's limit less its body. For a range it is the further limit, as in Pyomo."""
+        if self.reading is None or self.solution.point is None:
+            return None
+        problem = self.reading.problem
+        bodies = problem.bodies(self.solution.point)
+        above, below = problem.row_upper - bodies, problem.row_lower - bodies
+        use_upper = np.isinf(below) | (np.isfinite(above) & (above > -below))
+        return np.where(use_upper, above, below)
+
+    def suffix_values(self, name: str) -> tuple[list[Any], list[float]] | None:
+        """The components and the values of the suffix `dual`, `rc` or `slack`, if there are any."""
+        source = {"dual": self.duals, "rc": self.reduced_costs, "slack": self.slacks}.get(name)
+        values = source() if source else None
+        if values is None:
+            return None
+        return self.variables if name == "rc" else self.rows, values.tolist()
+
+    def load_values(self) -> None:
+        assert self.solution.point is not None
+        for variable, value in zip(self.variables, self.solution.point.tolist(), strict=True):
+            variable.set_value(value, True)
+        StaleFlagManager.mark_all_as_stale(delayed=True)
+
+    def load_suffixes(self) -> None:
+        """Clear every import suffix, and fill the outermost of each name that conagg knows."""
+        filled = set()
+        for suffix in self.reading.suffixes if self.reading else ():
+            if suffix.import_enabled():
+                suffix.clear()
+                if suffix.local_name not in filled:
+                    filled.add(suffix.local_name)
+                    suffix.update(zip(*self.suffix_values(suffix.local_name) or (), strict=True))
+
+    def tight_rows(self) -> list[TightRow]:
+        duals = self.duals()
+        if duals is None:
+            return []
+        return [TightRow(self.rows[row].name, float(duals[row])) for row in _weightiest(duals)]
+
+    def conflicting_rows(self) -> list[ConflictingRow]:
+        if self.solution.conflict is None or not self.solution.conflict.any():
+            return []
+        weights = np.abs(self.solution.conflict) / np.abs(self.solution.conflict).max()
+        return [
+            ConflictingRow(self.rows[at].name, float(weights[at])) for at in _weightiest(weights)
+        ]
+
+    def rows_that_matter(self) -> list[Any]:
+        """The rows with a multiplier or, where there are none, those at their limits."""
+        assert self.reading is not None and self.solution.point is not None
+        matter: Any = self.solution.multipliers
+        if matter is None:
+            problem = self.reading.problem
+            bodies = problem.bodies(self.solution.point)
+            matter = np.minimum(problem.row_upper - bodies, bodies - problem.row_lower) < 1e-6
+        return [self.rows[row] for row in np.flatnonzero(matter).tolist()]
+
+    def weighted(self, plan: Plan) -> tuple[list[Any], Ints, Floats | None]:
+        """All rows, the complicating ones among them, and their final weights."""
+        solution = self.solution
+        weights = solution.conflict if solution.multipliers is None else solution.multipliers
+        return self.rows, plan.complicating, weights
+
+    def _in_users_sense(self, value: float | None) -> float | None:
+        if value is None or math.isnan(value) or (self.reading and self.reading.objective is None):
+            return None
+        return self.sense * value + 0.0
+
+
+def _weightiest(values: Floats) -> list[int]:
+    sizes = np.abs(values)
+    rows = np.flatnonzero(sizes > 1e-9 * sizes.max(initial=0))
+    order: list[int] = rows[np.argsort(-sizes[rows], kind="stable")[:_MOST_NAMED]].tolist()
+    return order

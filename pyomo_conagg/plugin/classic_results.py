@@ -1,0 +1,117 @@
+"""The results of Pyomo's classic solver interface."""
+
+import math
+from typing import Any
+
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.core import SymbolMap
+from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+
+from ..errors import OptionError
+from ..problem.solution import Status
+from .pipeline import Run
+
+_STOPPED = (SolverStatus.aborted, SolutionStatus.stoppedByLimit)
+_STATUSES = {
+    Status.OPTIMAL: (TerminationCondition.optimal, SolverStatus.ok, SolutionStatus.optimal),
+    Status.LOCALLY_OPTIMAL: (
+        TerminationCondition.locallyOptimal,
+        SolverStatus.ok,
+        SolutionStatus.locallyOptimal,
+    ),
+    Status.INFEASIBLE: (TerminationCondition.infeasible, SolverStatus.warning, None),
+    Status.LOCALLY_INFEASIBLE: (TerminationCondition.noSolution, SolverStatus.warning, None),
+    Status.UNBOUNDED: (TerminationCondition.unbounded, SolverStatus.warning, None),
+    Status.TIME_LIMIT: (TerminationCondition.maxTimeLimit, *_STOPPED),
+    Status.ITERATION_LIMIT: (TerminationCondition.maxIterations, *_STOPPED),
+    Status.INTERRUPTED: (TerminationCondition.userInterrupt, *_STOPPED),
+    Status.STALLED: (TerminationCondition.other, SolverStatus.warning, SolutionStatus.unsure),
+}
+_SUFFIXES = ("dual", "rc", "slack")
+
+
+def deliver(run: Run) -> SolverResults:
+    """Load the answer, or put it in the results for `model.solutions.load_from`."""
+    answer, call = run.answer, run.call
+    condition, solver_status, solution_status = _STATUSES[answer.solution.status]
+    suffixes = _wanted_suffixes(run)
+    if call.raise_exception_on_nonoptimal_result and solver_status is not SolverStatus.ok:
+        raise NoOptimalSolutionError(f"conagg ended with the status '{run.report().status}'.")
+
+    results = SolverResults()
+    results._smap_id = None
+    if answer.solution.point is not None:
+        if call.load_solutions:
+            answer.load_values()
+            answer.load_suffixes()
+        else:
+            _insert_solution(results, run, solution_status, suffixes)
+
+    report = run.report()
+    results.solver.name = "conagg"
+    results.solver.status = solver_status
+    results.solver.termination_condition = condition
+    results.solver.termination_message = results.solver.message = report.status
+    results.solver.wallclock_time = results.solver.time = run.clock.elapsed
+    _describe_problem(results.problem, run)
+    # As a plain attribute it is pickled with the results, and left out of what they write.
+    vars(results)["report"] = report
+    return results
+
+
+def _describe_problem(problem: Any, run: Run) -> None:
+    answer, reading = run.answer, run.answer.reading
+    problem.name = run.model.name
+    if reading is None:
+        return
+    problem.number_of_constraints = len(reading.rows)
+    problem.number_of_variables = len(reading.variables)
+    problem.number_of_nonzeros = int(reading.problem.pattern.nnz)
+    problem.number_of_objectives = int(reading.objective is not None)
+    if reading.objective is not None:
+        violation = answer.solution.max_violation
+        is_feasible = violation is not None and violation <= run.call.settings.feasibility_tol
+        incumbent = answer.objective if is_feasible else answer.sense * math.inf
+        problem.sense = reading.objective.sense
+        problem.lower_bound, problem.upper_bound = (answer.bound, incumbent)[:: answer.sense]
+
+
+def _wanted_suffixes(run: Run) -> set[str]:
+    asked = [run.call.suffixes] if isinstance(run.call.suffixes, str) else run.call.suffixes
+    for name in asked:
+        if name not in (*_SUFFIXES, ".*"):
+            raise OptionError(f"Option 'suffixes' takes 'dual', 'rc' and 'slack', not {name!r}.")
+    declared = run.answer.reading.suffixes if run.answer.reading else []
+    names = {*asked, *(each.local_name for each in declared if each.import_enabled())}
+    return set(_SUFFIXES) if ".*" in names else names
+
+
+def _insert_solution(results: SolverResults, run: Run, status: Any, suffixes: set[str]) -> None:
+    """Entries go by name, so they read well and still load after the results are pickled."""
+    answer = run.answer
+    assert answer.reading is not None and answer.solution.point is not None
+    solution = Solution()
+    solution._cuid = False
+    solution.status = status
+    if answer.objective is not None and answer.bound is not None:
+        solution.gap = abs(answer.objective - answer.bound)
+        solution.objective[answer.reading.objective.name] = {"Value": answer.objective}
+    names = [variable.name for variable in answer.variables]
+    for name, value in zip(names, answer.solution.point.tolist(), strict=True):
+        solution.variable[name] = {"Value": value}
+    for suffix in _SUFFIXES:
+        found = answer.suffix_values(suffix) if suffix in suffixes else None
+        entries = solution.variable if suffix == "rc" else solution.constraint
+        for component, value in zip(*found or (), strict=True):
+            entries.setdefault(component.name, {})[suffix.capitalize()] = value
+    results.solution.insert(solution)
+
+    # A name cannot lead to a variable that belongs to another model.
+    root = run.model.model()
+    if any(owner.model() is not root for owner in _owners(answer.variables)):
+        results._smap = SymbolMap()
+        results._smap.addSymbols((each, each.name) for each in (*answer.variables, *answer.rows))
+
+
+def _owners(variables: list[Any]) -> Any:
+    return {id(owner): owner for owner in (each.parent_component() for each in variables)}.values()

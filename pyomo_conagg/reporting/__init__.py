@@ -1,0 +1,1 @@
+"""What a modeller sees: the log, the report, explanations, comparisons and plots."""

@@ -1,0 +1,89 @@
+"""The log of one solve: what was detected, the iterations that matter, and a summary."""
+
+import math
+from collections.abc import Sequence
+from typing import TextIO
+
+from ..problem.problem import Problem
+from ..problem.solution import Record
+from ..structure.plan import Plan
+from ..version import __version__
+from .report import Report
+
+_MOST_FAMILIES = 8
+
+
+class Log:
+    """Writes to the streams as the solve goes, and keeps the text. Use it in a `with` block."""
+
+    def __init__(self, streams: Sequence[TextIO]) -> None:
+        self._streams = streams
+        self._lines: list[str] = []
+        self._unwritten: Record | None = None
+        self.notes: list[str] = []
+
+    def __enter__(self) -> "Log":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for stream in self._streams:
+            stream.flush()
+
+    @property
+    def text(self) -> str:
+        return "".join(self._lines)
+
+    def reading(self, done: int, total: int) -> None:
+        """Called now and then while the rows are read."""
+
+    def detected(self, problem: Problem, plan: Plan) -> None:
+        self._write(f"conagg {__version__}: {problem.rows:,} rows, {problem.columns:,} variables")
+        decisions = sorted(plan.decisions, key=lambda decision: -len(decision.rows))
+        for each in decisions[:_MOST_FAMILIES]:
+            groups = f" in {each.groups:,} groups" if each.groups else ""
+            self._write(f"  {each.name}: {len(each.rows):,} {each.role.value}{groups}")
+        if len(decisions) > _MOST_FAMILIES:
+            self._write(f"  and {len(decisions) - _MOST_FAMILIES:,} smaller families")
+
+    def note(self, sentence: str) -> None:
+        """Something that the modeller should know. It is said once."""
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+            self._write(sentence)
+
+    def iteration(self, record: Record) -> None:
+        """The first ten are written, and then 10, 20, 50, 100, 200 and so on."""
+        if record.iteration == 0:
+            self._write(
+                f"{'iter':>6}{'objective':>18}{'bound':>18}{'residual':>11}{'rows':>9}{'seconds':>9}"
+            )
+        self._unwritten = record
+        if record.iteration < 10 or str(record.iteration).rstrip("0") in ("1", "2", "5"):
+            self._write_iteration()
+
+    def summary(self, report: Report) -> None:
+        self._write_iteration()
+        words = f"{report.status.capitalize()} ({report.method})"
+        if report.objective is not None:
+            words += f": objective {report.objective:.10g}, violation {report.max_violation:.1e}"
+        self._write(words)
+        if report.conflicting_rows:
+            names = ", ".join(row.name for row in report.conflicting_rows[:5])
+            self._write(f"The proof weights these rows most: {names}")
+        phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in report.seconds.items())
+        self._write(f"At most {report.peak_rows:,} of {report.rows:,} rows. Seconds: {phases}")
+
+    def _write_iteration(self) -> None:
+        if record := self._unwritten:
+            self._unwritten = None
+            bound = f"{record.bound:.10g}" if math.isfinite(record.bound) else "-"
+            self._write(
+                f"{record.iteration:>6}{record.objective:>18.10g}{bound:>18}"
+                f"{record.residual:>11.2e}{record.rows:>9,}{record.seconds:>9.2f}"
+            )
+
+    def _write(self, line: str) -> None:
+        self._lines.append(line + "\n")
+        for stream in self._streams:
+            stream.write(line + "\n")
+            stream.flush()

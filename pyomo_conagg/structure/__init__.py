@@ -1,0 +1,1 @@
+"""`Problem` to `Plan`: which rows are complicating, and how they hang together."""

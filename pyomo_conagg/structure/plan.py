@@ -1,0 +1,70 @@
+"""What detection decides, and what the user may decide in its place."""
+
+import enum
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..problem.arrays import Bools, Ints
+from .blocks import Blocks
+from .scenarios import Scenarios
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The options `complicating`, `keep` and `groups`, as arrays over the rows."""
+
+    complicating: Bools | None = None
+    keep: Bools | None = None
+    groups: int | Ints | None = None  # a count, each row's group, or None for "auto"
+
+
+class Role(enum.Enum):
+    """What happens to a row."""
+
+    KEPT = "kept"
+    AGGREGATED = "aggregated"
+    MERGED = "merged"  # it belongs to a scenario
+    LINKING = "linking"
+    BLOCK = "block"
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The role of some rows of one family, in words that the log and `explain` pass on."""
+
+    name: str
+    rows: Ints
+    role: Role
+    reason: str
+    groups: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How a problem is to be solved.
+
+    Each of `partitions` gives every row its group, or -1 for none. A row may be in several groups,
+    one in each partition. The first holds all complicating rows.
+    """
+
+    is_complicating: Bools
+    partitions: tuple[Ints, ...] = ()
+    decisions: tuple[Decision, ...] = ()
+    notes: tuple[str, ...] = ()
+    forced: bool = False  # the user chose the complicating rows
+    scenarios: Scenarios | None = None
+    blocks: Blocks | None = None
+
+    @cached_property
+    def complicating(self) -> Ints:
+        return np.flatnonzero(self.is_complicating)
+
+    @cached_property
+    def kept(self) -> Ints:
+        return np.flatnonzero(~self.is_complicating)
+
+    @classmethod
+    def keeping_all(cls, rows: int) -> "Plan":
+        return cls(np.zeros(rows, dtype=bool))

@@ -1,0 +1,1 @@
+"""Solvers of the relaxed model, behind the one interface in `base`."""

@@ -1,0 +1,15 @@
+"""Picks the subsolver that the options and the problem call for."""
+
+from ..context import Context
+from ..problem.arrays import Ints
+from ..problem.problem import Problem
+from .base import Subsolver
+from .highs import Highs
+
+
+def make_subsolver(problem: Problem, kept: Ints, context: Context) -> Subsolver:
+    """A general subsolver: it takes any objective and any aggregates that the problem can have."""
+    if context.foreign:
+        subsolver: Subsolver = context.foreign(problem, kept)
+        return subsolver
+    return Highs(problem, kept, context)

@@ -1,0 +1,1 @@
+"""What the tests share. Nothing here imports conagg's private modules."""
