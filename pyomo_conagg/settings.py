@@ -19,6 +19,26 @@ METHODS = (
     "outer_approximation",
     "ballstep",
 )
+PUBLISHED_MAX_ITER = 1000
+
+# For each method, the names that the options `step` and `variant` take. The first is the default.
+STEP_RULES = {
+    "averaging": ("harmonic", "square_root", "line_search"),
+    "regularized": ("harmonic", "square_root", "logarithmic"),
+    "projection": ("square_root", "harmonic"),
+    "linearized": ("harmonic", "square_root"),
+    "radial": ("harmonic", "square_root"),
+    "outer_approximation": ("harmonic", "square_root", "logarithmic"),
+}
+VARIANTS = {
+    "averaging": ("exact", "linearized"),
+    "regularized": ("exact", "linearized"),
+    "projection": ("exact", "linearized"),
+    "radial": ("dual", "two_row"),
+    "outer_approximation": ("worst_rows", "all_rows", "dual", "dual_blocks"),
+    "ballstep": ("aggregate", "ordinary", "conjugate", "average"),
+}
+_TAKE_OPTIMAL_VALUE = ("averaging", "regularized", "projection", "linearized")
 
 
 class Domain(NamedTuple):
@@ -45,6 +65,8 @@ _COUNT = Domain("a whole number, 0 or more", _is_count)
 _SECONDS = Domain("a number of seconds, 0 or more", lambda v: _is_number(v) and v >= 0)
 _GAP = Domain("a finite number, 0 or more", lambda v: _is_number(v) and 0 <= v < math.inf)
 _POSITIVE = Domain("a finite number above 0", lambda v: _is_number(v) and 0 < v < math.inf)
+_FINITE = Domain("a finite number", lambda v: _is_number(v) and math.isfinite(v))
+_NAME = Domain("a name", lambda v: isinstance(v, str))
 _FUNCTION = Domain("a function", callable)
 _MAPPING = Domain("a dict", lambda v: isinstance(v, Mapping))
 # The model is needed to tell more: see `plugin.hints`.
@@ -91,6 +113,15 @@ class Settings:
         _STEP,
         "The step of a published method at iteration k = 1, 2, ... "
         "A function is applied to the model as written, without rescaling.",
+    )
+    variant: str | None = _option(
+        None, _NAME, "The form of a published method, where its paper gives several."
+    )
+    optimal_value: float | None = _option(
+        None,
+        _FINITE,
+        "The optimal objective, if it is known. The methods averaging, regularized, projection "
+        "and linearized then treat the objective as one more row.",
     )
     subsolver: Any = _option("auto", _SOLVER, "The solver of the relaxed models.")
     subsolver_options: Mapping[str, Any] | None = _option(
@@ -140,6 +171,21 @@ class Settings:
             value, domain = getattr(self, option.name), option.metadata["domain"]
             if value is not option.default and not domain.holds(value):
                 raise OptionError(f"Option '{option.name}' takes {domain.words}, not {value!r}.")
+        self._check_name("variant", VARIANTS)
+        self._check_name("step", STEP_RULES)
+        if self.optimal_value is not None and self.method not in _TAKE_OPTIMAL_VALUE:
+            raise OptionError(
+                f"Method '{self.method}' cannot use the option 'optimal_value'. "
+                f"Leave it out, or choose one of {_one_of(*_TAKE_OPTIMAL_VALUE).words}."
+            )
+
+    def _check_name(self, option: str, names: Mapping[str, tuple[str, ...]]) -> None:
+        name, known = getattr(self, option), names.get(self.method, ())
+        if isinstance(name, str) and name not in known:
+            remedy = f"Choose one of {_one_of(*known).words}." if known else "Leave it out."
+            raise OptionError(
+                f"Option '{option}' cannot be {name!r} with method '{self.method}'. {remedy}"
+            )
 
     def allowed_gap(self, objective: float) -> float:
         """How far above the bound an optimal objective may lie."""

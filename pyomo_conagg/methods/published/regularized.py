@@ -1,0 +1,55 @@
+"""The regularized constraint aggregation method: a proximal step on the aggregate.
+
+Davidson, "Proximal point mappings and constraint aggregation principle". The point is x and the
+step tau. Without an objective each iteration is a projection, as in section 4.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...subsolvers.base import Outcome
+from ..task import Task
+from .aggregation import Aggregation
+from .run import Progress, published
+from .steps import GradientScale, LateWeights, step_rule
+from .subproblem import BoxTooSmall, NoSolution, Subproblem
+
+
+@published
+def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
+    aggregation = Aggregation(subproblem)
+    if aggregation.seeks_feasibility:
+        yield from _project(aggregation, subproblem)
+        return
+    settings = task.context.settings
+    rule, scale = step_rule(settings), GradientScale(subproblem.region.diameter)
+    weights = LateWeights()
+    for k in itertools.count(1):
+        yield aggregation.progress()
+        step = rule(k)
+        if not callable(settings.step):
+            step *= scale.after(aggregation.objective(linearized=True).cost)
+        proximal = replace(aggregation.objective(), proximal=1 / step, centre=aggregation.point)
+        aggregation.move(aggregation.relaxed_point(proximal), weights.share(k, rule(k)))
+
+
+def _project(aggregation: Aggregation, subproblem: Subproblem) -> Iterator[Progress]:
+    """By (14), the squared moves add up to more than the squared diameter only if infeasible."""
+    region, travelled = subproblem.region, 0.0
+    allowed = np.inf if region.is_open else 1.01 * region.diameter**2
+    for k in itertools.count(1):
+        yield aggregation.progress()
+        if aggregation.has_arrived:
+            return
+        point = aggregation.point
+        proximal = replace(aggregation.objective(), proximal=1.0, centre=point)
+        aggregation.move(aggregation.relaxed_point(proximal), 1 / k)
+        travelled += float(np.sum((aggregation.point - point) ** 2))
+        if travelled > allowed:
+            if region.is_artificial:
+                raise BoxTooSmall
+            weights = aggregation.rows.multipliers()
+            raise NoSolution(Outcome.INFEASIBLE, weights, aggregation.point, is_certain=True)

@@ -1,0 +1,189 @@
+"""Solves one subproblem after another, each in the cheapest way that fits it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ...clock import Stopped
+from ...problem.arrays import Floats, reduce_rows
+from ...problem.check import row_violations
+from ...subsolvers import box
+from ...subsolvers.base import Aggregates, Objective, Outcome, Subsolution, Subsolver
+from ...subsolvers.choose import make_subsolver
+from ..task import Task
+from .region import Region
+
+
+@dataclass
+class NoSolution(Exception):
+    """A subproblem had none. If it is infeasible, `weights` may prove it, least at `point`."""
+
+    outcome: Outcome
+    weights: Floats | None = None
+    point: Floats | None = None
+    is_certain: bool = False  # it is infeasible even if the weights do not show it
+
+
+class BoxTooSmall(Exception):
+    """A subproblem is infeasible only within the artificial box."""
+
+
+class Subproblem:
+    """Minimises over the region, the kept rows and the aggregates of one iteration.
+
+    Columns of the task's problem beyond those of the region are free.
+    """
+
+    def __init__(self, task: Task, region: Region) -> None:
+        self.task, self.region = task, region
+        self.rows = len(task.plan.kept)  # in the latest subproblem
+        self._problem, self._kept = task.problem, task.plan.kept
+        self._box = self._widened(region.box)
+        self._centre = np.pad(region.centre, (0, self._problem.columns - len(region.centre)))
+        self._is_finite = bool(np.isfinite(self._box).all())
+        self._is_free_to_choose = task.context.settings.subsolver == "auto"
+        curves = self._problem.nonlinear_rows
+        self._keeps_curves = curves is not None and bool(np.isin(self._kept, curves.rows).any())
+        self._subsolvers: dict[str, Subsolver] = {}
+        self._held: dict[str, int] = {}
+        self._none = Aggregates.none(self._problem)
+
+    def start(self) -> tuple[Floats, Subsolution | None]:
+        """The first point and, unless that is the user's own, the solution that it comes from."""
+        problem, context = self._problem, self.task.context
+        if context.settings.warmstart:
+            point = np.clip(problem.initial_point(), *self._box)
+            rows, violations = row_violations(problem, point)
+            if (violations[np.isin(rows, self._kept)] <= context.settings.feasibility_tol).all():
+                return point, None
+            context.note("The variables' values violate a kept row, so the method starts cold.")
+        point, found = self.solve(self._none, Objective.of(problem))
+        return point, found
+
+    def solve(
+        self, aggregates: Aggregates | None, objective: Objective, near: Floats | None = None
+    ) -> tuple[Floats, Subsolution]:
+        """The minimiser and all else that was found. Its `bound` holds without the artificial box.
+
+        Raises `NoSolution`, `BoxTooSmall` or `Stopped` if there is none.
+        """
+        aggregates = self._none if aggregates is None else aggregates
+        found = self.attempt(aggregates, objective, near)
+        if found.outcome is Outcome.INFEASIBLE and len(aggregates):
+            # An aggregate that touches the box in one point may miss it by roundoff.
+            looser = aggregates.upper + 1e-9 * (np.abs(aggregates.upper) + _sizes(aggregates))
+            found = self.attempt(replace(aggregates, upper=looser), objective, near)
+        if found.outcome is Outcome.INFEASIBLE:
+            raise self._why_infeasible(aggregates, found)
+        if found.outcome is not Outcome.OPTIMAL or found.point is None:
+            raise NoSolution(found.outcome)
+        if self.region.leans_on_box(found.point[: len(self.region.centre)]):
+            return found.point, replace(found, bound=-np.inf)
+        return found.point, found
+
+    def attempt(
+        self, aggregates: Aggregates, objective: Objective, near: Floats | None = None
+    ) -> Subsolution:
+        """Solve within the box, whatever comes of it."""
+        is_flat = not (objective.curved or aggregates.curved.any() or self._keeps_curves)
+        is_flat &= objective.prices is None
+        if (
+            self._is_free_to_choose
+            and is_flat
+            and not len(self._kept)
+            and len(aggregates) <= 1
+            and (self._is_finite or objective.proximal)
+        ):
+            self.rows = len(aggregates)
+            return self._closed_form(aggregates, objective, self._centre if near is None else near)
+        return self._by_subsolver("flat" if is_flat else "curved", aggregates, objective, self._box)
+
+    def _closed_form(
+        self, aggregates: Aggregates, objective: Objective, near: Floats
+    ) -> Subsolution:
+        cost, count = objective.cost, len(aggregates)
+        row = aggregates.matrix.toarray()[0] if count else np.zeros(len(cost))
+        limit = float(aggregates.upper.sum())
+        if objective.proximal and objective.centre is not None:
+            target = objective.centre - cost / objective.proximal
+            solved = box.projection(target, row, limit, *self._box)
+        else:
+            solved = box.knapsack(cost, row, limit, *self._box, near)
+        if solved is None:
+            return Subsolution(Outcome.INFEASIBLE, multipliers=np.ones(count))
+        point, price = solved
+        value = float(cost @ point + objective.offset)
+        if objective.proximal and objective.centre is not None:
+            value += objective.proximal / 2 * float(np.sum((point - objective.centre) ** 2))
+            price *= objective.proximal
+        return Subsolution(Outcome.OPTIMAL, point, value, value, np.full(count, price))
+
+    def _by_subsolver(
+        self, kind: str, aggregates: Aggregates, objective: Objective, bounds: tuple[Floats, Floats]
+    ) -> Subsolution:
+        # Violations have any size, and solvers' tolerances are absolute.
+        sizes = _sizes(aggregates)
+        used = np.flatnonzero(sizes)
+        given = aggregates
+        if len(aggregates):
+            scale = sparse.csr_array(
+                (1 / sizes[used], used, np.arange(len(used) + 1)), shape=(len(used), len(sizes))
+            )
+            matrix, upper, weights = aggregates.matrix, aggregates.upper, aggregates.weights
+            given = Aggregates(scale @ matrix, scale @ upper, scale @ weights, given.curved[used])
+
+        subsolver = self._subsolver(kind)
+        if bounds is not self._box:
+            subsolver.set_bounds(*bounds)
+        if self._held.get(kind):
+            subsolver.drop(np.ones(self._held[kind], dtype=bool))
+        if len(given):
+            subsolver.add(given)
+        self._held[kind], self.rows = len(given), len(self._kept) + len(given)
+        subsolver.set_objective(objective)
+        found = subsolver.solve()
+        while found.outcome is Outcome.FAILED and subsolver.try_harder():
+            found = subsolver.solve()
+        if found.outcome is Outcome.STOPPED:
+            raise Stopped
+        if found.multipliers is None:
+            return found
+        kept, prices = np.split(found.multipliers, [len(self._kept)])
+        unscaled = np.zeros(len(aggregates))
+        unscaled[used] = np.maximum(prices, 0) / sizes[used]
+        return replace(found, multipliers=np.concatenate([kept, unscaled]))
+
+    def _subsolver(self, kind: str) -> Subsolver:
+        if kind not in self._subsolvers:
+            problem = replace(self._problem, lower=self._box[0], upper=self._box[1])
+            if kind == "flat":
+                problem = replace(problem, nonlinear_objective=None, nonlinear_rows=None)
+            self._subsolvers[kind] = make_subsolver(problem, self._kept, self.task.context)
+        return self._subsolvers[kind]
+
+    def _why_infeasible(self, aggregates: Aggregates, found: Subsolution) -> Exception:
+        if self.region.is_artificial:
+            nothing = Objective(np.zeros(self._problem.columns))
+            kind = "curved" if aggregates.curved.any() or self._keeps_curves else "flat"
+            bounds = self._widened(self.region.implied)
+            found = self._by_subsolver(kind, aggregates, nothing, bounds)
+            if found.outcome is not Outcome.INFEASIBLE:
+                return BoxTooSmall()
+        has_weights = not len(aggregates) or aggregates.weights.nnz
+        weights = found.row_multipliers(self._kept, aggregates) if has_weights else None
+        return NoSolution(Outcome.INFEASIBLE, weights, found.point, is_certain=weights is None)
+
+    def _widened(self, bounds: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        free = np.full(self._problem.columns - len(bounds[0]), np.inf)
+        return np.concatenate([bounds[0], -free]), np.concatenate([bounds[1], free])
+
+
+def _sizes(aggregates: Aggregates) -> Floats:
+    """Each aggregate's largest weight or, where the weights are held elsewhere, coefficient."""
+    weights, entries = (
+        reduce_rows(np.maximum, matrix, np.abs(matrix.data), 0)
+        for matrix in (aggregates.weights, aggregates.matrix)
+    )
+    otherwise = np.where(entries > 0, entries, np.maximum(-aggregates.upper, 0))
+    return np.where(weights > 0, weights, otherwise)
