@@ -1,6 +1,7 @@
 """The log of one solve: what was detected, the iterations that matter, and a summary."""
 
 import math
+import time
 from collections.abc import Sequence
 from typing import TextIO
 
@@ -8,26 +9,30 @@ from ..problem.problem import Problem
 from ..problem.solution import Record
 from ..structure.plan import Plan
 from ..version import __version__
+from .progress import Progress
 from .report import Report
+from .tables import printable
 
 _MOST_FAMILIES = 8
+_LONGEST_SILENCE = 5.0  # seconds
 
 
 class Log:
     """Writes to the streams as the solve goes, and keeps the text. Use it in a `with` block."""
 
     def __init__(self, streams: Sequence[TextIO]) -> None:
-        self._streams = streams
+        self._progress = Progress(streams)
+        self._last_written = time.monotonic()
         self._lines: list[str] = []
         self._unwritten: Record | None = None
         self.notes: list[str] = []
 
     def __enter__(self) -> "Log":
+        self._progress.show("Reading the model")
         return self
 
     def __exit__(self, *_: object) -> None:
-        for stream in self._streams:
-            stream.flush()
+        self._progress.close()
 
     @property
     def text(self) -> str:
@@ -35,6 +40,10 @@ class Log:
 
     def reading(self, done: int, total: int) -> None:
         """Called now and then while the rows are read."""
+        words = f"Reading row {done:,} of {total:,}"
+        self._progress.show(words, done / max(total, 1))
+        if self._is_overdue() and not self._progress.is_live:
+            self._write(words)
 
     def detected(self, problem: Problem, plan: Plan) -> None:
         self._write(f"conagg {__version__}: {problem.rows:,} rows, {problem.columns:,} variables")
@@ -44,6 +53,7 @@ class Log:
             self._write(f"  {each.name}: {len(each.rows):,} {each.role.value}{groups}")
         if len(decisions) > _MOST_FAMILIES:
             self._write(f"  and {len(decisions) - _MOST_FAMILIES:,} smaller families")
+        self._progress.show("Solving")
 
     def note(self, sentence: str) -> None:
         """Something that the modeller should know. It is said once."""
@@ -52,16 +62,19 @@ class Log:
             self._write(sentence)
 
     def iteration(self, record: Record) -> None:
-        """The first ten are written, and then 10, 20, 50, 100, 200 and so on."""
+        """The first ten are written, and then 10, 20, 50, 100 and so on, or more if slow."""
         if record.iteration == 0:
             self._write(
                 f"{'iter':>6}{'objective':>18}{'bound':>18}{'residual':>11}{'rows':>9}{'seconds':>9}"
             )
         self._unwritten = record
-        if record.iteration < 10 or str(record.iteration).rstrip("0") in ("1", "2", "5"):
+        self._progress.show_iteration(record)
+        is_round = str(record.iteration).rstrip("0") in ("1", "2", "5")
+        if record.iteration < 10 or is_round or self._is_overdue():
             self._write_iteration()
 
     def summary(self, report: Report) -> None:
+        self._progress.close()
         self._write_iteration()
         words = f"{report.status.capitalize()} ({report.method})"
         if report.objective is not None:
@@ -82,8 +95,11 @@ class Log:
                 f"{record.residual:>11.2e}{record.rows:>9,}{record.seconds:>9.2f}"
             )
 
+    def _is_overdue(self) -> bool:
+        return time.monotonic() - self._last_written > _LONGEST_SILENCE
+
     def _write(self, line: str) -> None:
+        line = printable(line)
         self._lines.append(line + "\n")
-        for stream in self._streams:
-            stream.write(line + "\n")
-            stream.flush()
+        self._last_written = time.monotonic()
+        self._progress.write(line)

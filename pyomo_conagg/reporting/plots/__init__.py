@@ -1,0 +1,1 @@
+"""The pictures. matplotlib is an extra, so only a call to `plot` imports these modules."""
