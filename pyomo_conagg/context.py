@@ -10,7 +10,7 @@ from .settings import Settings
 
 @dataclass(frozen=True)
 class Context:
-    """`note` adds a sentence to the log, and `echo` a subsolver's own output, if anyone listens.
+    """`note` adds a sentence to the log.
 
     `foreign` makes the user's own Pyomo subsolver from a `Problem` and its kept rows. The plugin
     supplies it, because the engine does not know Pyomo.
@@ -19,5 +19,4 @@ class Context:
     settings: Settings = field(default_factory=Settings)
     clock: Clock = field(default_factory=Clock)
     note: Callable[[str], None] = lambda sentence: None
-    echo: Callable[[str], None] | None = None
     foreign: Callable[..., Any] | None = None

@@ -28,3 +28,21 @@ def entry_rows(matrix: Matrix) -> Ints:
 def with_entries(matrix: Matrix, entries: Floats) -> Matrix:
     """A matrix that shares the pattern of `matrix`, and has other values."""
     return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def widened(matrix: Matrix, columns: int) -> Matrix:
+    """The same matrix with empty columns added, up to this many in all."""
+    entries = (matrix.data, matrix.indices, matrix.indptr)
+    return sparse.csr_array(entries, shape=(matrix.shape[0], columns))
+
+
+def ones_like(matrix: Matrix) -> Matrix:
+    """The pattern of a matrix."""
+    return with_entries(matrix, np.ones(matrix.nnz))
+
+
+def used_columns(matrix: Matrix) -> tuple[Ints, Matrix]:
+    """The columns that have an entry, and the matrix of those columns alone."""
+    columns, places = np.unique(matrix.indices, return_inverse=True)
+    entries = (matrix.data, places.astype(np.int32), matrix.indptr)
+    return columns, sparse.csr_array(entries, shape=(matrix.shape[0], len(columns)))

@@ -4,17 +4,19 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..problem.arrays import Bools, Matrix
+from ..problem.convexity import judge_convexity
 from ..problem.problem import Problem
 from .components import collect
 from .faults import not_finite, unreadable
-from .rows import Columns, Rows, Terms, read_rows
+from .nonlinear import read_functions, without_fixed
+from .rows import Columns, Rows, Terms, over_free, read_rows
 from .variables import fixed_values, opened, read_variables
 from .walk import Walk
 
@@ -41,6 +43,9 @@ def read(model: Any, progress: Callable[[int, int], None] = lambda done, total: 
         rows = read_rows(found.rows, walk, columns, lambda done: progress(done, len(found.rows)))
         sense = 1 if found.objective is None else int(found.objective.sense)
         objective = _read_objective(found.objective, sense, walk, columns)
+        tick = partial(progress, len(found.rows), len(found.rows))
+        curved_rows = read_functions(rows.nonlinear, found.rows, columns, tick)
+        curved_objective = read_functions(objective.nonlinear, [found.objective], columns, tick)
 
         fixed = np.array([each._fixed for each in columns.variables], dtype=bool)
         values = np.zeros(len(fixed))
@@ -50,20 +55,14 @@ def read(model: Any, progress: Callable[[int, int], None] = lambda done, total: 
             _require_finite(part, owners, columns.variables)
         variables = list(compress(columns.variables, ~fixed))
 
-        curves = None
-        if rows.nonlinear or objective.nonlinear:
-            from .nonlinear import read_nonlinear
-
-            curves = read_nonlinear(rows.nonlinear, objective.nonlinear, found, variables, progress)
-
         shift = rows.constant + rows.matrix @ values if values.any() else rows.constant
         row_lower, row_upper = opened(rows.lower, rows.upper)
         box = read_variables(variables)
         problem = Problem(
-            cost=_without_fixed(objective.matrix, fixed, len(variables)).toarray()[0],
+            cost=over_free(objective.matrix, fixed).toarray()[0],
             offset=float(objective.constant[0] + (objective.matrix @ values)[0]),
             sense=sense,
-            matrix=_without_fixed(rows.matrix, fixed, len(variables)),
+            matrix=over_free(rows.matrix, fixed),
             row_lower=row_lower - shift,
             row_upper=row_upper - shift,
             row_shift=shift,
@@ -72,10 +71,15 @@ def read(model: Any, progress: Callable[[int, int], None] = lambda done, total: 
             integer=box.integer,
             start=box.start,
             families=tuple(found.families),
+            nonlinear_objective=curved_objective and without_fixed(curved_objective, fixed, values),
+            nonlinear_rows=curved_rows and without_fixed(curved_rows, fixed, values),
             column_name=_Names(variables),
         )
+        if not problem.is_linear:
+            name = getattr(found.objective, "name", "")
+            problem = replace(problem, convexity=judge_convexity(problem, name, _Names(found.rows)))
         return Reading(
-            curves.attached_to(problem) if curves else problem,
+            problem,
             model,
             found.rows,
             variables,
@@ -135,15 +139,6 @@ def _require_finite(rows: Rows, owners: list[Any], variables: list[Any]) -> None
     ):
         if not valid.all():
             raise not_finite(owners[valid.argmin()], f"{what} {numbers[valid.argmin()]}")
-
-
-def _without_fixed(matrix: Matrix, fixed: Bools, width: int) -> Matrix:
-    """The matrix in canonical form over the free variables, to which more may have been added."""
-    matrix = matrix[:, np.flatnonzero(~fixed)] if fixed.any() else matrix
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    matrix.resize(matrix.shape[0], width)
-    return matrix
 
 
 @dataclass(frozen=True, eq=False)

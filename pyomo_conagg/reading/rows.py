@@ -16,7 +16,7 @@ from pyomo.core.expr.relational_expr import (
 from scipy import sparse
 
 from ..errors import ModelError
-from ..problem.arrays import Floats, Ints, Matrix
+from ..problem.arrays import Bools, Floats, Ints, Matrix
 from .faults import unreadable
 from .walk import Walk, is_fixed, number
 
@@ -138,3 +138,11 @@ def _limit(node: Any, missing: float) -> float:
     if not is_fixed(node):
         raise _VariableLimit
     return number(node)
+
+
+def over_free(matrix: Matrix, fixed: Bools) -> Matrix:
+    """The matrix over the free variables, in canonical form."""
+    matrix = matrix[:, np.flatnonzero(~fixed)] if fixed.any() else matrix
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix

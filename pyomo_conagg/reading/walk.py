@@ -17,6 +17,7 @@ from pyomo.core.expr.numeric_expr import (
     PowExpression,
     ProductExpression,
     SumExpression,
+    UnaryFunctionExpression,
 )
 from pyomo.repn import generate_standard_repn
 
@@ -27,12 +28,12 @@ class Walk:
     Fixed variables are collected like any other, and are taken out later as whole columns.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, is_nonlinear: bool = False) -> None:
         self.variables: list[Any] = []
         self.coefficients: list[float] = []
         self.nonlinear: list[tuple[float, Any]] = []
         self._pending: list[tuple[Any, float]] = []  # a stack, so that depth is no limit
-        self._is_nonlinear = False
+        self._is_nonlinear = is_nonlinear
 
     def add(self, node: Any, scale: float) -> float:
         """Collect the terms of `scale * node`, and return its constant."""
@@ -71,7 +72,12 @@ class Walk:
 
     def _add_uncommon(self, node: Any, scale: float) -> float:
         kind = type(node)
-        if kind in native_types or not hasattr(kind, "is_potentially_variable"):
+        if kind is UnaryFunctionExpression or (
+            kind is PowExpression and type(node._r_arg) in (int, float) and node._r_arg > 1
+        ):
+            if not is_fixed(node.args[0]):
+                return self._add_curved(node, scale)
+        elif kind in native_types or not hasattr(kind, "is_potentially_variable"):
             return scale * number(node)
         if node.is_named_expression_type():
             if node.arg(0) is None:
@@ -103,6 +109,8 @@ class Walk:
     def _add_curved(self, node: Any, scale: float) -> float:
         # Pyomo sees through more, such as x * y * z with x fixed at zero. That is worth its time
         # only while the model may yet prove to be linear.
+        if not scale:
+            return 0.0
         if not self._is_nonlinear and _is_shallow(node):
             terms = generate_standard_repn(node, quadratic=False)
             if terms.is_linear():
@@ -135,6 +143,11 @@ def is_fixed(node: Any) -> bool:
         if kind is VarData or kind is ScalarVar:
             if not node._fixed:
                 return False
+        elif kind is MonomialTermExpression:
+            if not node._r_arg._fixed:
+                return False
+        elif kind is LinearExpression:
+            pending += node._args[: node._nargs]
         elif kind in native_types or not hasattr(kind, "is_potentially_variable"):
             continue
         elif node.is_expression_type():

@@ -4,7 +4,7 @@ from ..context import Context
 from ..problem.arrays import Ints
 from ..problem.problem import Problem
 from .base import Subsolver
-from .highs import Highs
+from .general import General
 
 
 def make_subsolver(problem: Problem, kept: Ints, context: Context) -> Subsolver:
@@ -12,4 +12,4 @@ def make_subsolver(problem: Problem, kept: Ints, context: Context) -> Subsolver:
     if context.foreign:
         subsolver: Subsolver = context.foreign(problem, kept)
         return subsolver
-    return Highs(problem, kept, context)
+    return General(problem, kept, context)

@@ -1,5 +1,6 @@
 """Linear and mixed-integer subproblems, on one warm-started HiGHS model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import highspy
@@ -40,9 +41,11 @@ _REMEDIES: tuple[dict[str, Any], ...] = (
 class Highs:
     """A `Subsolver` for linear objectives and rows."""
 
-    def __init__(self, problem: Problem, kept: Ints, context: Context) -> None:
+    def __init__(
+        self, problem: Problem, kept: Ints, context: Context, options: Mapping[str, Any]
+    ) -> None:
         self._problem, self._context, self._kept = problem, context, len(kept)
-        self._options = context.settings.subsolver_options or {}
+        self._options = options
         self._highs = new_highs(self._options)
         self._columns = np.arange(problem.columns, dtype=np.int32)
         self._is_integer = self._is_warm = False

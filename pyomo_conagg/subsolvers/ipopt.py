@@ -1,0 +1,188 @@
+"""Nonlinear subproblems on Ipopt, through cyipopt."""
+
+import functools
+import importlib.util
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..context import Context
+from ..errors import OptionError
+from ..problem.arrays import Floats
+from ..problem.check import duality_gap, max_violation
+from ..problem.domain import inside_domain
+from ..problem.problem import Problem
+from .base import Outcome, Subsolution
+
+_OPTIONS: dict[str, Any] = {
+    "sb": "yes",
+    "print_level": 0,
+    "option_file_name": "",
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-8,
+    "compl_inf_tol": 1e-9,
+    "acceptable_tol": 1e-7,
+    "acceptable_iter": 8,
+    "max_iter": 1000,
+    "mu_strategy": "adaptive",
+    "bound_relax_factor": 0.0,  # a function may be undefined just outside a bound
+}
+_WARM = {
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-6,
+    "warm_start_slack_bound_push": 1e-2,
+    "warm_start_mult_bound_push": 1e-3,
+}
+
+EFFORTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"mu_strategy": "monotone", "tol": 1e-11, "compl_inf_tol": 1e-12, "max_iter": 3000},
+    {"mu_strategy": "monotone", "tol": 1e-12, "compl_inf_tol": 1e-13, "nlp_scaling_method": "none"},
+)
+"""The changes of options that are tried in turn, when an answer fails the final check."""
+
+_SOLVED, _NEARLY_SOLVED, _INFEASIBLE, _TINY_STEP, _DIVERGING, _STOPPED = range(6)
+_SQUARE_SOLVED = 6
+
+# MUMPS, the linear solver of most builds of Ipopt, must not run in two threads at once.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+@functools.cache
+def is_installed() -> bool:
+    return importlib.util.find_spec("cyipopt") is not None
+
+
+def solve(
+    problem: Problem,
+    context: Context,
+    guesses: Sequence[Floats] = (),
+    multipliers: Floats | None = None,
+    effort: int = 0,
+) -> Subsolution:
+    """Solve from the first guess in the functions' domain, and from multipliers if given."""
+    if not is_installed():
+        raise OptionError(
+            "This solve needs Ipopt, which is not installed. Run: pip install "
+            '"pyomo-conagg[ipopt-wheels]" (or "pyomo-conagg[ipopt]" to build on your own Ipopt).'
+        )
+    start = _start(problem, guesses)
+    if start is None:
+        context.note(
+            "No point was found at which all the nonlinear terms are defined. "
+            "Give the variables initial values at which they are."
+        )
+        return Subsolution(Outcome.FAILED)
+    status, point, found = _run(problem, context, start, multipliers, EFFORTS[min(effort, 2)])
+    if status == _STOPPED or not context.clock.remaining:
+        return Subsolution(Outcome.STOPPED)
+    if status == _DIVERGING or np.abs(point).max() > 1e18:
+        return Subsolution(Outcome.UNBOUNDED)
+    is_feasible = max_violation(problem, point) <= context.settings.feasibility_tol
+    if status == _INFEASIBLE or (not is_feasible and status != _SOLVED):
+        return _least_violation(problem, context, start)
+    objective, gap = problem.objective(point), duality_gap(problem, point, found)
+    has_converged = status in (_SOLVED, _NEARLY_SOLVED, _SQUARE_SOLVED)
+    if not has_converged and not abs(gap) <= context.settings.allowed_gap(objective):
+        return Subsolution(Outcome.FAILED, point)
+    bound = objective - max(gap, 0) if np.isfinite(gap) else -np.inf
+    return Subsolution(Outcome.OPTIMAL, point, objective, bound, found)
+
+
+def _start(problem: Problem, guesses: Sequence[Floats]) -> Floats | None:
+    """Off the bounds, or else Ipopt would move it, and perhaps out of the domain."""
+    lower, upper = problem.lower, problem.upper
+
+    def interior(point: Floats) -> Floats:
+        point = np.clip(point, lower, upper)
+        push = 1e-2 * np.minimum(np.maximum(1, np.abs(point)), upper - lower)
+        return np.clip(point, lower + push, upper - push)
+
+    points = [*guesses, problem.initial_point()]
+    points = [each for point in points for each in (interior(point), np.clip(point, lower, upper))]
+    curves = [each for each in (problem.nonlinear_objective, problem.nonlinear_rows) if each]
+    if not curves:
+        return points[0]
+    every = curves[0].stack(curves) if len(curves) > 1 else curves[0]
+    return inside_domain(every, points, lower, upper)
+
+
+def _least_violation(problem: Problem, context: Context, start: Floats) -> Subsolution:
+    """Minimise the sum of the violations. If that stays above zero, its multipliers prove it."""
+    count, width = problem.rows, problem.columns + 2 * problem.rows
+    identity, excess = sparse.eye_array(count), problem.excess(start)
+    elastic = replace(
+        problem.without_objective(),
+        cost=np.concatenate([np.zeros(problem.columns), np.ones(2 * count)]),
+        matrix=sparse.hstack([problem.matrix, -identity, identity], format="csr"),
+        lower=np.concatenate([problem.lower, np.zeros(2 * count)]),
+        upper=np.concatenate([problem.upper, np.full(2 * count, np.inf)]),
+        integer=np.zeros(width, dtype=bool),
+        nonlinear_rows=problem.nonlinear_rows and problem.nonlinear_rows.widened(width),
+    )
+    guess = np.concatenate([start, np.maximum(excess, 0) + 1, np.maximum(-excess, 0) + 1])
+    status, point, weights = _run(elastic, context, guess, None, EFFORTS[1])
+    point = point[: problem.columns]
+    if status == _STOPPED:
+        return Subsolution(Outcome.STOPPED)
+    is_feasible = max_violation(problem, point) <= context.settings.feasibility_tol
+    if is_feasible or status not in (_SOLVED, _NEARLY_SOLVED, _TINY_STEP):
+        return Subsolution(Outcome.FAILED, point if is_feasible else None)
+    return Subsolution(Outcome.INFEASIBLE, point, multipliers=weights)
+
+
+def _run(
+    problem: Problem,
+    context: Context,
+    start: Floats,
+    multipliers: Floats | None,
+    changes: dict[str, Any],
+) -> tuple[int, Floats, Floats]:
+    """Ipopt's status, point and multipliers."""
+    import cyipopt
+
+    from .ipopt_callbacks import Callbacks
+
+    # The driver has already judged the rows without variables, by the user's tolerance.
+    is_constant = np.diff(problem.pattern.indptr) == 0
+    solver = cyipopt.Problem(
+        n=problem.columns,
+        m=problem.rows,
+        problem_obj=Callbacks(problem, context.clock),
+        lb=problem.lower,
+        ub=problem.upper,
+        cl=np.where(is_constant, -np.inf, problem.row_lower),
+        cu=np.where(is_constant, np.inf, problem.row_upper),
+    )
+    # Each complementary pair adds its own share to the gap.
+    pairs = problem.rows + problem.columns
+    options = {**_OPTIONS, "compl_inf_tol": max(1e-12, min(1e-9, 2e-8 / pairs)), **changes}
+    options |= {"bound_push": 1e-9, "slack_bound_push": 1e-2}
+    warm = {}
+    if multipliers is not None:
+        options |= _WARM
+        slopes = problem.gradient(start) + multipliers @ problem.jacobian(start)
+        warm = {"lagrange": multipliers, "zl": np.maximum(slopes, 0), "zu": np.maximum(-slopes, 0)}
+    for name, value in options.items():
+        solver.add_option(name, value)
+    for name, value in (context.settings.subsolver_options or {}).items():
+        _set_users_option(solver, name, value)
+    with _ONE_AT_A_TIME:
+        point, info = solver.solve(start, **warm)
+    return int(info["status"]), np.clip(point, problem.lower, problem.upper), info["mult_g"]
+
+
+def _set_users_option(solver: Any, name: str, value: Any) -> None:
+    try:
+        solver.add_option(name, value)
+    except TypeError:
+        if isinstance(value, int):  # Ipopt tells 1 from 1.0
+            _set_users_option(solver, name, float(value))
+        else:
+            raise OptionError(
+                f"Ipopt has no option '{name}' that takes {value!r}. Correct subsolver_options."
+            ) from None

@@ -1,0 +1,108 @@
+"""A `Problem` as the callbacks that cyipopt asks for."""
+
+import cyipopt
+import numpy as np
+from scipy import sparse
+
+from ..clock import Clock
+from ..problem.arrays import Floats, Ints, Matrix, entry_rows
+from ..problem.functions import Evaluation, Functions
+from ..problem.problem import Problem
+
+
+class Callbacks:
+    """The objective's nonlinear part is evaluated with the rows', as one more row after them."""
+
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        self._problem, self._clock = problem, clock
+        self._curves = _all_curves(problem)
+        self._point: Floats = np.zeros(0)
+        self._here: Evaluation | None = None
+        linear = sparse.vstack([problem.matrix, sparse.csr_array(problem.cost[None])], format="csr")
+        width = problem.columns
+        curves = self._curves
+        self._jacobian = _Pattern(abs(linear) + curves.pattern if curves else linear)
+        self._linear = self._jacobian.entries(linear)
+        self._split = int(np.searchsorted(self._jacobian.rows, problem.rows))
+        hessian = curves.hessian_pattern if curves else sparse.csr_array((width, width))
+        self._hessian = _Pattern(hessian + sparse.eye_array(width, format="csr"))
+        self._is_lower = self._hessian.rows >= self._hessian.columns
+
+    def objective(self, point: Floats) -> float:
+        linear = self._problem.cost @ point + self._problem.offset
+        return float(_finite(linear + (self._at(point).values[-1] if self._curves else 0)))
+
+    def constraints(self, point: Floats) -> Floats:
+        linear = self._problem.matrix @ point
+        return _finite(linear + self._at(point).values[:-1] if self._curves else linear)
+
+    def gradient(self, point: Floats) -> Floats:
+        gradient = np.zeros(len(point))
+        gradient[self._jacobian.columns[self._split :]] = self._slopes(point)[self._split :]
+        return _finite(gradient)
+
+    def jacobian(self, point: Floats) -> Floats:
+        return _finite(self._slopes(point)[: self._split])
+
+    def jacobianstructure(self) -> tuple[Ints, Ints]:
+        return self._jacobian.rows[: self._split], self._jacobian.columns[: self._split]
+
+    def hessian(self, point: Floats, multipliers: Floats, factor: float) -> Floats:
+        if not self._curves:
+            return np.zeros(self._is_lower.sum())
+        hessian = self._at(point).hessian(np.append(multipliers, factor))
+        return _finite(self._hessian.entries(hessian)[self._is_lower])
+
+    def hessianstructure(self) -> tuple[Ints, Ints]:
+        return self._hessian.rows[self._is_lower], self._hessian.columns[self._is_lower]
+
+    def intermediate(self, *progress: object) -> bool:
+        return bool(self._clock.remaining)
+
+    def _slopes(self, point: Floats) -> Floats:
+        if not self._curves:
+            return self._linear
+        return self._linear + self._jacobian.entries(self._at(point).jacobian)
+
+    def _at(self, point: Floats) -> Evaluation:
+        assert self._curves is not None
+        if self._here is None or not np.array_equal(point, self._point):
+            self._point, self._here = point.copy(), self._curves.at(point)
+        return self._here
+
+
+class _Pattern:
+    """Ipopt wants the same entries every time, and a sparse product leaves out its zeros."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._keys = np.sort(_keys(matrix))
+        self.rows, self.columns = np.divmod(self._keys, matrix.shape[1])
+
+    def entries(self, matrix: Matrix) -> Floats:
+        entries = np.zeros(len(self._keys))
+        entries[np.searchsorted(self._keys, _keys(matrix))] = matrix.data
+        return entries
+
+
+def _keys(matrix: Matrix) -> Ints:
+    return entry_rows(matrix).astype(np.int64) * matrix.shape[1] + matrix.indices
+
+
+def _all_curves(problem: Problem) -> Functions | None:
+    rows, objective = problem.nonlinear_rows, problem.nonlinear_objective
+    if rows and objective:
+        return Functions.stack([rows, objective])
+    if rows:
+        return rows.combine(sparse.eye_array(problem.rows + 1, problem.rows, format="csr"))
+    if objective:
+        return objective.combine(
+            sparse.eye_array(problem.rows + 1, 1, k=-problem.rows, format="csr")
+        )
+    return None
+
+
+def _finite(values: Floats) -> Floats:
+    """Ipopt steps back from a point that is reported as outside the domain. A NaN derails it."""
+    if not np.isfinite(values).all():
+        raise cyipopt.CyIpoptEvaluationError
+    return values
