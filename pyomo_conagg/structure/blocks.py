@@ -2,19 +2,104 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..problem.arrays import Bools, Ints
 from ..problem.problem import Problem
+from .networks import Networks, find_networks
+from .singletons import Singletons
+from .splits import Split, Splitter
+
+# Below this many rows in the blocks, a split is an accident of a small model.
+_FEWEST_ROWS = 6
+
+# HiGHS solves a linear model with fewer variables than these before decomposition gets going.
+_FEWEST_ARCS = 5_000
+_FEWEST_COLUMNS = 20_000
+
+# Blocks that need a general solver gain only if they are many, and loosely tied.
+_FEWEST_BLOCKS = 20
+_ROWS_PER_LINKING_ROW = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """`pays` says that the adaptive method is likely to gain from the decomposition."""
+    """`pays` says that the adaptive method is likely to gain from the decomposition.
+
+    `row_block` and `column_block` number the blocks from 0 to `count - 1`. A column with the block
+    -1 is a *link variable*: only linking rows and `singletons` have it. Linking rows are linear,
+    and the objective is a sum of convex functions of one variable each.
+    """
 
     linking: Ints
     count: int
     pays: bool
+    row_block: Ints
+    column_block: Ints
+    networks: Networks
+    singletons: Singletons
 
 
-def find_blocks(problem: Problem, allowed: Bools, chosen: Bools | None) -> Blocks | None:
-    """The blocks that remain without the `chosen` rows, or else without some `allowed` ones."""
-    return None
+def find_blocks(
+    problem: Problem, allowed: Bools, chosen: Bools | None, *, adaptive: bool = False
+) -> Blocks | None:
+    """The blocks that remain without the `chosen` rows, or else without some `allowed` ones.
+
+    With `adaptive`, no time goes into looking for blocks that could not pay.
+    """
+    if not _may_split(problem, chosen):
+        return None
+    is_asked = chosen is not None
+    if adaptive and not is_asked and problem.is_linear and problem.columns < _FEWEST_ARCS:
+        return None
+    active = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
+    active &= np.diff(problem.pattern.indptr) > 0
+    singletons = Singletons.among(problem, active if chosen is None else active & ~chosen)
+    active[singletons.rows] = False
+    tightened = singletons.tightened(problem)
+    if (tightened.lower > tightened.upper).any():
+        return None
+    if problem.nonlinear_rows:
+        allowed = allowed.copy()
+        allowed[problem.nonlinear_rows.rows] = False
+    splitter = Splitter(problem, active, allowed)
+
+    def described(split: Split | None) -> Blocks | None:
+        if split is None or not split.count or (split.row_block >= 0).sum() < _FEWEST_ROWS:
+            return None
+        networks = find_networks(tightened, split.row_block, split.column_block, split.count)
+        if split.count < 2 and not networks.is_network.all():
+            return None
+        linking = np.flatnonzero(split.linking)
+        pays = is_asked or _pays(problem, split, networks)
+        return Blocks(
+            linking, split.count, pays, split.row_block, split.column_block, networks, singletons
+        )
+
+    if chosen is not None:
+        return described(splitter.without(chosen))
+    flows = described(splitter.around_nodes())
+    if flows and flows.networks.is_network.all() and len(flows.networks.sources):
+        return flows
+    if adaptive and problem.is_linear and problem.columns < _FEWEST_COLUMNS:
+        return None
+    return described(min(splitter.guesses(), key=lambda s: s.linking.sum() / s.count, default=None))
+
+
+def _may_split(problem: Problem, chosen: Bools | None) -> bool:
+    if problem.integer.any() or not problem.convexity.proven or problem.rows <= _FEWEST_ROWS:
+        return False
+    if chosen is not None and problem.nonlinear_rows and chosen[problem.nonlinear_rows.rows].any():
+        return False
+    return not problem.nonlinear_objective or problem.nonlinear_objective.separable() is not None
+
+
+def _pays(problem: Problem, split: Split, networks: Networks) -> bool:
+    if networks.is_network.all():
+        return not problem.is_linear or (split.count > 2 and problem.columns >= _FEWEST_ARCS)
+    return bool(
+        problem.is_linear
+        and problem.columns >= _FEWEST_COLUMNS
+        and split.count >= _FEWEST_BLOCKS
+        and problem.rows >= _ROWS_PER_LINKING_ROW * split.linking.sum()
+    )
