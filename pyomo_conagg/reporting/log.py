@@ -40,10 +40,9 @@ class Log:
 
     def reading(self, done: int, total: int) -> None:
         """Called now and then while the rows are read."""
-        words = f"Reading row {done:,} of {total:,}"
-        self._progress.show(words, done / max(total, 1))
+        self._progress.show_rows(done, total)
         if self._is_overdue() and not self._progress.is_live:
-            self._write(words)
+            self._write(f"Read {done:,} of {total:,} rows")
 
     def detected(self, problem: Problem, plan: Plan) -> None:
         self._write(f"conagg {__version__}: {problem.rows:,} rows, {problem.columns:,} variables")

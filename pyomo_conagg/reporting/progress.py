@@ -43,6 +43,9 @@ class Progress:
         task.total = None if share is None else 1.0
         self._bar.start()
 
+    def show_rows(self, done: int, total: int) -> None:
+        self.show(f"Reading row {done:,} of {total:,}", done / max(total, 1))
+
     def show_iteration(self, record: Record) -> None:
         if self._terminal is None:
             return

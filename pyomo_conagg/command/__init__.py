@@ -1,0 +1,1 @@
+"""The command `conagg`: files in, and tables, JSON, plots and solutions out."""

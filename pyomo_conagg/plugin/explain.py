@@ -1,0 +1,103 @@
+"""`pyomo_conagg.explain`: what a solve would do to a model, without solving it."""
+
+import keyword
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+from ..errors import OptionError
+from ..problem.arrays import Bools
+from ..reading.model import Reading, assuming_convex, read
+from ..reporting.explanation import Explanation, Family
+from ..reporting.layout import lay_out
+from ..reporting.progress import Progress
+from ..settings import Settings
+from ..structure.many_rows import may_be_aggregated
+from ..structure.plan import Decision, Plan, Role
+from .hints import plan_for
+from .options import Call, gather
+
+Spelling: TypeAlias = Callable[[str, Decision, Reading], str]
+"""Writes the option `keep` or `complicating` for a family, as the user would type it."""
+
+
+def explain(model: Any, **options: Any) -> Explanation:
+    """Say which rows conagg would aggregate, merge or keep, why, and what changes that.
+
+    The options are those of `solve`. The model is read, and neither solved nor changed.
+    """
+    return explained(model, gather(options), _in_python)
+
+
+def explained(model: Any, call: Call, spell: Spelling) -> Explanation:
+    settings, reading = call.settings, read_whole(model, call)
+    problem, plan = reading.problem, plan_for(reading, settings)
+    allowed = may_be_aggregated(problem)
+    families = [
+        Family(
+            each.name,
+            len(each.rows),
+            each.role.value,
+            int(each.groups),
+            each.reason,
+            spell(option, each, reading) if (option := _option(each, allowed)) else "",
+        )
+        for each in sorted(plan.decisions, key=lambda each: -len(each.rows))
+    ]
+    return Explanation(
+        model.name,
+        settings.method,
+        problem.rows,
+        problem.columns,
+        families,
+        _notes(reading, plan, settings),
+        partial(lay_out, problem, plan),
+    )
+
+
+def read_whole(model: Any, call: Call) -> Reading:
+    """Read a model outside a solve, with progress on a terminal if `tee` asks for it."""
+    if call.settings.shards is not None or call.settings.build_shard is not None:
+        raise OptionError(
+            "explain and compare need a whole model, so they take no 'shards' or 'build_shard'. "
+            "Build a few shards into one model, and pass that."
+        )
+    with Progress(call.streams()) as progress:
+        progress.show("Reading the model")
+        reading = read(model, progress.show_rows)
+    return assuming_convex(reading) if call.settings.assume_convex else reading
+
+
+def _option(decision: Decision, allowed: Bools) -> str | None:
+    if decision.role not in (Role.KEPT, Role.BLOCK):
+        return "keep"
+    # `keep` wins over `complicating`, and the reason already names it.
+    is_open = allowed[decision.rows].any() and "named in keep" not in decision.reason
+    return "complicating" if is_open else None
+
+
+def _in_python(option: str, decision: Decision, reading: Reading) -> str:
+    """As in 'keep=[model.period[...].limit]'."""
+    path, component = "", reading.rows[decision.rows[0]].parent_component()
+    while (block := component.parent_block()) is not None:
+        name = component._name
+        is_word = name.isidentifier() and not keyword.iskeyword(name)
+        path = (f".{name}" if is_word else f".component({name!r})") + path
+        if block is reading.model:
+            return f"{option}=[model{path}]"
+        component = block.parent_component()
+        path = "[...]" + path if component.is_indexed() else path
+    # The rows live elsewhere, and the model holds a Reference to them.
+    return f"{option}=[model.{decision.name.replace('[*]', '[...]')}]"
+
+
+def _notes(reading: Reading, plan: Plan, settings: Settings) -> list[str]:
+    notes = list(plan.notes)
+    if all(each.role is Role.KEPT for each in plan.decisions) and settings.method == "adaptive":
+        notes.append("No row is aggregated, so the subsolver would get the whole model.")
+    if not reading.problem.convexity.proven:
+        notes.append(
+            f"{reading.problem.convexity.where}, so any optimum would be local. "
+            "If the model is convex, pass assume_convex=True."
+        )
+    return notes
