@@ -8,8 +8,10 @@ from scipy import sparse
 from ...problem.arrays import Floats
 from ...subsolvers.base import Objective, Subsolution
 from .evidence import Evidence, Minorant
+from .links import Links
 from .rows import rows_of
 from .run import Progress
+from .sides import Sides
 from .subproblem import Subproblem
 from .tangents import tangent_objective
 
@@ -28,21 +30,24 @@ class Aggregation:
         self._linearized = linearized or self._settings.variant == "linearized"
         value = self._settings.optimal_value
         self._level = None if value is None else task.problem.sense * value
+        self._links = None
+        if task.plan.blocks:
+            # Weights of both signs would pay a network's flow to run in circles.
+            self._links = Links(task.problem, Sides(task.problem, task.plan.complicating))
+            task = replace(task, problem=self._links.one_sided())
         self.rows, self._evidence = rows_of(task), Evidence(subproblem)
         self._latest: tuple[Subsolution, Minorant] | None = None
 
         self.point, found = subproblem.start()
         self._weigh()
         if found:
-            constant = Minorant(found.bound, np.zeros(task.problem.columns))
-            self._evidence.add(found, constant, 1.0, self.point)
+            self._evidence.add(found, self._evidence.constant(found.bound), 1.0)
         self.rows.average(np.zeros(len(self._aggregates)), 1.0)  # forget any earlier run
 
     @property
     def seeks_feasibility(self) -> bool:
         """Whether the subproblems have no objective."""
-        problem = self._problem
-        return self._level is not None or not (problem.cost.any() or problem.nonlinear_objective)
+        return self._level is not None or self._evidence.is_trivial
 
     @property
     def has_arrived(self) -> bool:
@@ -76,8 +81,9 @@ class Aggregation:
         assert self._latest is not None
         found, minorant = self._latest
         if self._level is None:
-            if not self.seeks_feasibility:
-                share = self._evidence.add(found, minorant, share, point)
+            if not self.seeks_feasibility and self._evidence.replaces_average(minorant, point):
+                share = 1.0
+            self._evidence.add(found, minorant, share)
             if found.multipliers is not None:
                 self.rows.average(found.multipliers[-len(self._aggregates) :], share)
         self.point = point
@@ -93,22 +99,20 @@ class Aggregation:
 
     def progress(self) -> Progress:
         bound, proven = self._evidence.bound, self._evidence.proven
-        if self._level is None and self.seeks_feasibility:
-            bound = proven = self._problem.offset
         residual, violation = self._weighing.residual, self._weighing.violation
         return Progress(self.point, residual, violation, bound, proven, self._multipliers)
 
     def _multipliers(self) -> Floats | None:
         if self._level is not None:
             return None
-        if self.seeks_feasibility:
-            return np.zeros(self._problem.rows)
         return self._evidence.with_kept(self.rows.multipliers())
 
     def _overshoot(self, point: Floats) -> float:
         return 0.0 if self._level is None else max(0, self._problem.objective(point) - self._level)
 
     def _weigh(self) -> None:
+        if self._links:
+            self.point = self._links.trimmed(self.point)
         self._weighing = self.rows.weigh(self.point, self._linearized)
         self._aggregates = aggregates = self._weighing.aggregates
         if self._level is not None:

@@ -28,28 +28,38 @@ class Evidence:
         self._settings, self._bounds = task.context.settings, subproblem.region.implied
         self._average: Minorant | None = None
         self.kept: Floats | None = np.zeros(len(self._kept))
-        self.bound = self.proven = -np.inf
+        # Without an objective any feasible point is optimal, and zero multipliers prove it.
+        self.is_trivial = not (self._problem.cost.any() or self._problem.nonlinear_objective)
+        self.bound = self.proven = self._problem.offset if self.is_trivial else -np.inf
 
-    def add(self, found: Subsolution, latest: Minorant, share: float, point: Floats) -> float:
-        """Take in a subproblem, after which the method is at `point`. Returns the share it got."""
-        bound, objective = self._least(latest), self._problem.objective(point)
-        # Multipliers that prove the point optimal are better than any average.
-        is_exact = abs(objective - bound) <= self._settings.allowed_gap(objective) < np.inf
-        if self._average is None or share == 1 or is_exact:
-            share, self._average = 1.0, latest
+    def replaces_average(self, latest: Minorant, point: Floats) -> bool:
+        """Whether this minorant is the first, or is so good as to meet the point's objective."""
+        objective = self._problem.objective(point)
+        gap = abs(objective - self._least(latest))
+        return self._average is None or gap <= self._settings.allowed_gap(objective) < np.inf
+
+    def add(self, found: Subsolution, latest: Minorant, share: float) -> None:
+        """Give a subproblem this share of the averages."""
+        if self.is_trivial:
+            return
+        if self._average is None or share == 1:
+            self._average = latest
         elif share:
-            pairs = zip(self._average, latest, strict=True)
-            self._average = Minorant(*((1 - share) * old + share * new for old, new in pairs))  # type: ignore[arg-type,operator]
+            self._average = Minorant(
+                (1 - share) * self._average.intercept + share * latest.intercept,
+                (1 - share) * self._average.slope + share * latest.slope,
+            )
         self.proven = self._least(self._average)
-        self.bound = max(self.bound, bound, self.proven)
+        self.bound = max(self.bound, self._least(latest), self.proven)
         if self.kept is None or found.multipliers is None:
             self.kept = None
         else:
             self.kept = (1 - share) * self.kept + share * found.multipliers[: len(self._kept)]
-        return share
 
     def with_kept(self, multipliers: Floats | None) -> Floats | None:
         """The complicating rows' multipliers, completed by those of the kept rows."""
+        if self.is_trivial:
+            return np.zeros(self._problem.rows)
         if multipliers is None or self.kept is None:
             return None
         multipliers = multipliers.copy()
@@ -65,8 +75,7 @@ class Evidence:
         """
         problem, point, multipliers = self._problem, found.point, found.multipliers
         if not objective.proximal or point is None or multipliers is None:
-            value = -np.inf if objective.proximal else found.bound
-            return Minorant(value, np.zeros(problem.columns))
+            return self.constant(-np.inf if objective.proximal else found.bound)
         slope, value = objective.cost, float(objective.cost @ point + objective.offset)
         if objective.curved:
             slope, value = problem.gradient(point), problem.objective(point)
@@ -89,11 +98,14 @@ class Evidence:
             value += weights @ (problem.bodies(point)[rows] - limits[acts])
             slope, terms = slope + weights @ jacobian, terms + np.abs(weights) @ abs(jacobian)
         if not (np.isfinite(value) and np.isfinite(slope).all()):
-            return Minorant(-np.inf, np.zeros(problem.columns))
+            return self.constant(-np.inf)
         # Along an unlimited variable, roundoff alone would make the tangent fall without end.
         is_open = np.isinf(np.where(slope > 0, *self._bounds))
         slope = np.where(is_open & (np.abs(slope) <= _FLAT * terms), 0, slope)
         return Minorant(float(value - slope @ point), slope)
+
+    def constant(self, bound: float) -> Minorant:
+        return Minorant(bound, np.zeros(self._problem.columns))
 
     def _least(self, minorant: Minorant) -> float:
         return minorant.intercept + least(minorant.slope, *self._bounds)

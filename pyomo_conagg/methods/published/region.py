@@ -19,7 +19,7 @@ class Region:
     open until one of its subproblems turns out to be unbounded.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, *, stays_open: bool = False) -> None:
         self._problem, self._note = task.problem, task.context.note
         problem = task.problem
         self.box = self.implied = (problem.lower, problem.upper)
@@ -28,7 +28,7 @@ class Region:
         self.centre = problem.initial_point() if is_warm else np.clip(0.0, *self.box)
         self._radius, self._growths = 0.0, 0
         self._pressed, self._peak_residual = 0, 0.0
-        if task.plan.blocks is None:
+        if task.plan.blocks is None and not stays_open:
             self.close()
 
     @property

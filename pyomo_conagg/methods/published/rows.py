@@ -87,7 +87,7 @@ class LocalRows:
         self._count = int(groups.max(initial=0)) + 1 if count is None else count
         self._edges = np.searchsorted(groups[order], np.arange(self._count + 1))
         self._is_all = np.array_equal(self._rows, np.arange(problem.rows))
-        self._own = problem if self._is_all else _only(problem, self._rows)
+        self._own = problem if self._is_all else only_rows(problem, self._rows)
         self._transposed = self._own.matrix.T
         own = self._own
         self._has_lower = bool(np.isfinite(own.row_lower).any())
@@ -181,7 +181,8 @@ class LocalRows:
         return sparse.csr_array(parts, shape=(self._count, self._problem.rows))
 
 
-def _only(problem: Problem, rows: Ints) -> Problem:
+def only_rows(problem: Problem, rows: Ints) -> Problem:
+    """The problem that has these rows alone, renumbered from zero."""
     curves = problem.nonlinear_rows
     is_curved = curves is not None and np.isin(rows, curves.rows).any()
     return replace(

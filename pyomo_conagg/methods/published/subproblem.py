@@ -1,18 +1,25 @@
 """Solves one subproblem after another, each in the cheapest way that fits it."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
 
-from ...clock import Stopped
+from ...clock import Clock, Stopped
+from ...context import Context
 from ...problem.arrays import Floats, reduce_rows
 from ...problem.check import row_violations
+from ...problem.problem import Problem
+from ...structure.plan import Plan
 from ...subsolvers import box
 from ...subsolvers.base import Aggregates, Objective, Outcome, Subsolution, Subsolver
+from ...subsolvers.blocks import BlockSubsolver
 from ...subsolvers.choose import make_subsolver
 from ..task import Task
 from .region import Region
+
+_Kind = Literal["whole", "blocks", "unboxed"]
 
 
 @dataclass
@@ -39,15 +46,20 @@ class Subproblem:
         self.task, self.region = task, region
         self.rows = len(task.plan.kept)  # in the latest subproblem
         self._problem, self._kept = task.problem, task.plan.kept
-        self._box = self._widened(region.box)
+        self._box = self._padded(region.box)
         self._centre = np.pad(region.centre, (0, self._problem.columns - len(region.centre)))
         self._is_finite = bool(np.isfinite(self._box).all())
         self._is_free_to_choose = task.context.settings.subsolver == "auto"
-        curves = self._problem.nonlinear_rows
-        self._keeps_curves = curves is not None and bool(np.isin(self._kept, curves.rows).any())
-        self._subsolvers: dict[str, Subsolver] = {}
-        self._held: dict[str, int] = {}
+        self._may_split = self._is_free_to_choose and task.plan.blocks is not None
+        self._subsolvers: dict[_Kind, Subsolver] = {}
+        self._held: dict[_Kind, int] = {}
         self._none = Aggregates.none(self._problem)
+
+    def with_free_columns(self, count: int) -> "Subproblem":
+        """The same subproblem, with room for epigraph variables."""
+        if not count:
+            return self
+        return Subproblem(replace(self.task, problem=_widened(self._problem, count)), self.region)
 
     def start(self) -> tuple[Floats, Subsolution | None]:
         """The first point and, unless that is the user's own, the solution that it comes from."""
@@ -58,8 +70,7 @@ class Subproblem:
             if (violations[np.isin(rows, self._kept)] <= context.settings.feasibility_tol).all():
                 return point, None
             context.note("The variables' values violate a kept row, so the method starts cold.")
-        point, found = self.solve(self._none, Objective.of(problem))
-        return point, found
+        return self.solve(None, Objective.of(problem))
 
     def solve(
         self, aggregates: Aggregates | None, objective: Objective, near: Floats | None = None
@@ -69,11 +80,11 @@ class Subproblem:
         Raises `NoSolution`, `BoxTooSmall` or `Stopped` if there is none.
         """
         aggregates = self._none if aggregates is None else aggregates
-        found = self.attempt(aggregates, objective, near)
+        found = self._attempt(aggregates, objective, near)
         if found.outcome is Outcome.INFEASIBLE and len(aggregates):
             # An aggregate that touches the box in one point may miss it by roundoff.
             looser = aggregates.upper + 1e-9 * (np.abs(aggregates.upper) + _sizes(aggregates))
-            found = self.attempt(replace(aggregates, upper=looser), objective, near)
+            found = self._attempt(replace(aggregates, upper=looser), objective, near)
         if found.outcome is Outcome.INFEASIBLE:
             raise self._why_infeasible(aggregates, found)
         if found.outcome is not Outcome.OPTIMAL or found.point is None:
@@ -82,12 +93,11 @@ class Subproblem:
             return found.point, replace(found, bound=-np.inf)
         return found.point, found
 
-    def attempt(
+    def _attempt(
         self, aggregates: Aggregates, objective: Objective, near: Floats | None = None
     ) -> Subsolution:
         """Solve within the box, whatever comes of it."""
-        is_flat = not (objective.curved or aggregates.curved.any() or self._keeps_curves)
-        is_flat &= objective.prices is None
+        is_flat = not (objective.curved or aggregates.curved.any()) and objective.prices is None
         if (
             self._is_free_to_choose
             and is_flat
@@ -97,7 +107,9 @@ class Subproblem:
         ):
             self.rows = len(aggregates)
             return self._closed_form(aggregates, objective, self._centre if near is None else near)
-        return self._by_subsolver("flat" if is_flat else "curved", aggregates, objective, self._box)
+        if self._may_split and not objective.proximal and len(aggregates) <= 1:
+            return self._by_subsolver("blocks", aggregates, objective)
+        return self._by_subsolver("whole", aggregates, objective)
 
     def _closed_form(
         self, aggregates: Aggregates, objective: Objective, near: Floats
@@ -120,7 +132,7 @@ class Subproblem:
         return Subsolution(Outcome.OPTIMAL, point, value, value, np.full(count, price))
 
     def _by_subsolver(
-        self, kind: str, aggregates: Aggregates, objective: Objective, bounds: tuple[Floats, Floats]
+        self, kind: _Kind, aggregates: Aggregates, objective: Objective
     ) -> Subsolution:
         # Violations have any size, and solvers' tolerances are absolute.
         sizes = _sizes(aggregates)
@@ -134,14 +146,12 @@ class Subproblem:
             given = Aggregates(scale @ matrix, scale @ upper, scale @ weights, given.curved[used])
 
         subsolver = self._subsolver(kind)
-        if bounds is not self._box:
-            subsolver.set_bounds(*bounds)
         if self._held.get(kind):
             subsolver.drop(np.ones(self._held[kind], dtype=bool))
+        subsolver.set_objective(objective)
         if len(given):
             subsolver.add(given)
         self._held[kind], self.rows = len(given), len(self._kept) + len(given)
-        subsolver.set_objective(objective)
         found = subsolver.solve()
         while found.outcome is Outcome.FAILED and subsolver.try_harder():
             found = subsolver.solve()
@@ -154,29 +164,58 @@ class Subproblem:
         unscaled[used] = np.maximum(prices, 0) / sizes[used]
         return replace(found, multipliers=np.concatenate([kept, unscaled]))
 
-    def _subsolver(self, kind: str) -> Subsolver:
+    def _subsolver(self, kind: _Kind) -> Subsolver:
         if kind not in self._subsolvers:
-            problem = replace(self._problem, lower=self._box[0], upper=self._box[1])
-            if kind == "flat":
-                problem = replace(problem, nonlinear_objective=None, nonlinear_rows=None)
-            self._subsolvers[kind] = make_subsolver(problem, self._kept, self.task.context)
+            problem, blocks, context = self._problem, self.task.plan.blocks, self.task.context
+            subsolver: Subsolver
+            if kind == "blocks" and blocks:
+                subsolver = BlockSubsolver(problem, blocks, context)
+            else:
+                subsolver = make_subsolver(problem, self._kept, context)
+            bounds = self._padded(self.region.implied) if kind == "unboxed" else self._box
+            if not all(map(np.array_equal, bounds, (problem.lower, problem.upper))):
+                subsolver.set_bounds(*bounds)
+            self._subsolvers[kind] = subsolver
         return self._subsolvers[kind]
 
     def _why_infeasible(self, aggregates: Aggregates, found: Subsolution) -> Exception:
         if self.region.is_artificial:
             nothing = Objective(np.zeros(self._problem.columns))
-            kind = "curved" if aggregates.curved.any() or self._keeps_curves else "flat"
-            bounds = self._widened(self.region.implied)
-            found = self._by_subsolver(kind, aggregates, nothing, bounds)
+            found = self._by_subsolver("unboxed", aggregates, nothing)
             if found.outcome is not Outcome.INFEASIBLE:
                 return BoxTooSmall()
         has_weights = not len(aggregates) or aggregates.weights.nnz
         weights = found.row_multipliers(self._kept, aggregates) if has_weights else None
         return NoSolution(Outcome.INFEASIBLE, weights, found.point, is_certain=weights is None)
 
-    def _widened(self, bounds: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    def _padded(self, bounds: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
         free = np.full(self._problem.columns - len(bounds[0]), np.inf)
         return np.concatenate([bounds[0], -free]), np.concatenate([bounds[1], free])
+
+
+def on_a_box(lower: Floats, upper: Floats, clock: Clock) -> Subproblem:
+    """The subproblem of variables that are not a model's, and have bounds but no rows."""
+    zeros, none = np.zeros(len(lower)), np.zeros(0)
+    matrix, integer = sparse.csr_array((0, len(lower))), zeros.astype(bool)
+    problem = Problem(zeros, matrix, none, none, lower, upper, integer, none)
+    task = Task(problem, Plan.keeping_all(0), Context(clock=clock))
+    return Subproblem(task, Region(task, stays_open=True))
+
+
+def _widened(problem: Problem, more: int) -> Problem:
+    """With more columns, which are free and in no row, and with no objective."""
+    columns, matrix, curves = problem.columns + more, problem.matrix, problem.nonlinear_rows
+    return replace(
+        problem,
+        cost=np.zeros(columns),
+        matrix=sparse.hstack([matrix, sparse.csr_array((problem.rows, more))], format="csr"),
+        lower=np.pad(problem.lower, (0, more), constant_values=-np.inf),
+        upper=np.pad(problem.upper, (0, more), constant_values=np.inf),
+        integer=np.pad(problem.integer, (0, more)),
+        start=None if problem.start is None else np.pad(problem.start, (0, more)),
+        nonlinear_objective=None,
+        nonlinear_rows=curves and curves.widened(columns),
+    )
 
 
 def _sizes(aggregates: Aggregates) -> Floats:

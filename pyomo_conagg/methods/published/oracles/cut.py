@@ -1,0 +1,40 @@
+"""What an oracle returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from ....problem.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """An affine function `intercept + slope @ x` below a convex one.
+
+    The `witness` is averaged whenever cuts are. For a dual function it is the primal solution.
+    """
+
+    intercept: float
+    slope: Floats
+    witness: Floats
+
+    @classmethod
+    def tangent(cls, point: Floats, value: float, slope: Floats, witness: Floats) -> "Cut":
+        return cls(value - float(slope @ point), slope, witness)
+
+    def at(self, point: Floats) -> float:
+        return self.intercept + float(self.slope @ point)
+
+    def towards(self, other: "Cut", share: float) -> "Cut":
+        """The convex combination in which the other cut has this share."""
+        if share in (0, 1):
+            return other if share else self
+        return Cut(
+            self.intercept + share * (other.intercept - self.intercept),
+            self.slope + share * (other.slope - self.slope),
+            self.witness + share * (other.witness - self.witness),
+        )
+
+
+Oracle: TypeAlias = Callable[[Floats], Cut]
+"""Gives a tangent of the function at a point."""

@@ -1,0 +1,109 @@
+"""Fukushima's outer approximation (1983), applied to the model itself.
+
+Each subproblem has the tangent of every complicating row, or of each group's worst row. A nonlinear
+objective goes to its epigraph.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from ...problem.arrays import Floats
+from ...subsolvers.base import Aggregates, Outcome, Subsolution
+from ..task import Task
+from .evidence import Evidence
+from .oracles.outer import Tangents, outer_steps
+from .outer_dual import approximate_the_dual
+from .rows import groups_of
+from .run import Progress, published
+from .sides import Sides
+from .steps import LateWeights, step_rule
+from .subproblem import Subproblem
+from .tangents import points_near, tangent_objective
+
+
+@published
+def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
+    problem, settings = task.problem, task.context.settings
+    if settings.variant in ("dual", "dual_blocks"):
+        yield from approximate_the_dual(task, subproblem)
+        return
+    linearize, evidence = _Linearization(task), Evidence(subproblem)
+    multipliers = np.zeros(problem.rows)
+
+    def progress(point: Floats, tangents: Tangents) -> Progress:
+        violations = linearize.sides.violations(tangents.witness)
+        duals = partial(evidence.with_kept, multipliers)
+        return Progress(point, *violations, evidence.bound, evidence.proven, duals)
+
+    start, found = subproblem.start()
+    if found:
+        evidence.add(found, evidence.constant(found.bound), 1.0)
+    first = (start, linearize(start))
+    yield progress(*first)
+
+    rule, late = step_rule(settings), LateWeights()
+    cost = 0 * problem.cost if problem.nonlinear_objective else problem.cost
+    diameter = None if callable(settings.step) else subproblem.region.diameter
+    for k, move in enumerate(outer_steps(subproblem, cost, linearize, first, rule, diameter), 1):
+        used, weight = move.used, float(move.weights.prod())
+        if move.multipliers is None:
+            evidence.kept = None
+        elif weight > 1e-9 and not evidence.is_trivial:
+            # Divided by the weight of the objective's tangent, the multipliers are the model's.
+            found = Subsolution(Outcome.OPTIMAL, move.point, multipliers=move.multipliers / weight)
+            tangent = replace(tangent_objective(problem, start), proximal=1.0)
+            minorant = evidence.minorant(found, used.cuts, tangent)
+            share = late.share(k, weight * rule(k))
+            share = 1.0 if evidence.replaces_average(minorant, move.point) else share
+            evidence.add(found, minorant, share)
+            prices = move.multipliers[len(task.plan.kept) :] / weight
+            multipliers = multipliers + share * (prices @ used.cuts.weights - multipliers)
+        start = move.point
+        yield progress(move.point, move.tangents)
+
+
+class _Linearization:
+    """Gives the tangents at a point. Their witness is the value of every side."""
+
+    def __init__(self, task: Task) -> None:
+        self._problem = task.problem
+        self.sides = Sides(task.problem, task.plan.complicating)
+        self._keeps_all = task.context.settings.variant == "all_rows"
+        groups = groups_of(task)[self.sides.places]
+        self._order = np.argsort(groups, kind="stable")
+        self._starts = np.flatnonzero(np.diff(groups[self._order], prepend=-1))
+
+    def __call__(self, point: Floats) -> Tangents:
+        problem, heights = self._problem, self.sides.heights(point)
+        for near in points_near(problem, point):
+            cuts = self._cuts(near, heights if near is point else self.sides.heights(near))
+            if np.isfinite(cuts.upper).all() and np.isfinite(cuts.matrix.data).all():
+                break
+        if problem.nonlinear_objective is None:
+            return Tangents(np.zeros(0), np.zeros((0, problem.columns)), cuts, heights)
+        tangent = tangent_objective(problem, point)
+        return Tangents(np.array([tangent.offset]), tangent.cost[None], cuts, heights)
+
+    def _cuts(self, point: Floats, heights: Floats) -> Aggregates:
+        sides = self.sides
+        if self._keeps_all or not len(sides):
+            equations = np.flatnonzero(sides.is_equation)
+            chosen = np.concatenate([np.arange(len(sides)), equations])
+            signs = np.concatenate([sides.signs, -sides.signs[equations]])
+        else:
+            sizes = np.where(sides.is_equation, np.abs(heights), heights)[self._order]
+            sizes[np.isnan(sizes)] = np.inf
+            worst = np.maximum.reduceat(sizes, self._starts)
+            at_worst = np.flatnonzero(
+                sizes == np.repeat(worst, np.diff([*self._starts, len(sizes)]))
+            )
+            chosen = self._order[at_worst[np.searchsorted(at_worst, self._starts)]]
+            is_below = sides.is_equation[chosen] & (heights[chosen] < 0)
+            signs = np.where(is_below, -1, 1) * sides.signs[chosen]
+        parts = (signs, sides.rows[chosen], np.arange(len(chosen) + 1))
+        weights = sparse.csr_array(parts, shape=(len(chosen), self._problem.rows))
+        return Aggregates.of(self._problem, weights, tangent_at=point)
