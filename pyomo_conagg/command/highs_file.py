@@ -67,16 +67,25 @@ def _checked_lp(path: Path, text: str) -> str:
         raise FileError(path, "does not close with 'End'. It is truncated, or not an LP file.")
     # Lazy constraints are constraints. The line stays, so that HiGHS's line numbers hold.
     text = re.sub(r"^[ \t]*lazy[ \t]+constraints[ \t]*$", "", text, flags=_LINES)
-    bounds = re.search(r"^[ \t]*bounds?\b(?![ \t]*:)", text, _LINES)
-    end = bounds.start() if bounds else len(text)
-    return _RANGE.sub(_two_rows, text[:end]) + text[end:]
+    after = re.search(
+        r"^[ \t]*(bounds?|gen\w*|int\w*|bin\w*|semi[\w-]*|sos|end)[ \t]*$", text, _LINES
+    )
+    end = after.start() if after else len(text)
+    return _ranges_split(text[:end]) + text[end:]
 
 
-def _two_rows(match: re.Match[str]) -> str:
-    """HiGHS reads a range only among the bounds."""
-    name, left, sign, body, right = match.groups()
-    name, other = name or "range", "<" if sign == ">" else ">"
-    return f" {name}: {body} {other}= {left} {name}: {body} {sign}= {right}"
+def _ranges_split(rows: str) -> str:
+    """HiGHS reads a range only among the bounds. Its second half goes last, to move no line."""
+    halves = []
+
+    def first_half(match: re.Match[str]) -> str:
+        name, left, sign, body, right = match.groups()
+        name, other = name or "range", "<" if sign == ">" else ">"
+        halves.append(f" {name}: {body} {other}= {left}\n")
+        return f" {name}: {body} {sign}= {right}"
+
+    rows = _RANGE.sub(first_half, rows)
+    return rows + "".join(halves)
 
 
 def _checked_mps(path: Path, text: str, warnings: list[str]) -> str:

@@ -32,6 +32,7 @@ def draw_history(figure: Any, title: str, history: Sequence[Record], model_rows:
         top.plot(steps, bound, "--", color=ORANGE, marker=marker, markersize=2.5, label="bound")
     top.set_ylabel("objective\n(the model's units)")
     _scale_objective(top, np.concatenate([objective, bound]), objective[-1])
+    top.set_title(f"last objective: {history[-1].objective:.8g}", loc="left", fontsize=10)
     top.legend(**_LEGEND_ABOVE, borderaxespad=0)
 
     middle.plot(steps, residual, color=PURPLE, marker=marker, markersize=4, clip_on=False)
@@ -59,7 +60,7 @@ def _scale_objective(axes: Any, values: Floats, last: float) -> None:
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(size)), linscale=2)
         axes.yaxis.get_major_locator().set_params(numticks=7)
     else:
-        axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 9))
+        axes.yaxis.set_major_formatter("{x:,.9g}")
 
 
 def _scale_down_to_zero(axes: Any, values: Floats) -> None:
