@@ -10,7 +10,7 @@ from ...subsolvers.base import Objective, Subsolution
 from .evidence import Evidence, Minorant
 from .links import Links
 from .rows import rows_of
-from .run import Progress
+from .run import Progress, has_objective
 from .sides import Sides
 from .subproblem import Subproblem
 from .tangents import tangent_objective
@@ -47,7 +47,7 @@ class Aggregation:
     @property
     def seeks_feasibility(self) -> bool:
         """Whether the subproblems have no objective."""
-        return self._level is not None or self._evidence.is_trivial
+        return self._level is not None or not has_objective(self._problem)
 
     @property
     def has_arrived(self) -> bool:

@@ -28,9 +28,7 @@ class Evidence:
         self._settings, self._bounds = task.context.settings, subproblem.region.implied
         self._average: Minorant | None = None
         self.kept: Floats | None = np.zeros(len(self._kept))
-        # Without an objective any feasible point is optimal, and zero multipliers prove it.
-        self.is_trivial = not (self._problem.cost.any() or self._problem.nonlinear_objective)
-        self.bound = self.proven = self._problem.offset if self.is_trivial else -np.inf
+        self.bound = self.proven = -np.inf
 
     def replaces_average(self, latest: Minorant, point: Floats) -> bool:
         """Whether this minorant is the first, or is so good as to meet the point's objective."""
@@ -40,8 +38,6 @@ class Evidence:
 
     def add(self, found: Subsolution, latest: Minorant, share: float) -> None:
         """Give a subproblem this share of the averages."""
-        if self.is_trivial:
-            return
         if self._average is None or share == 1:
             self._average = latest
         elif share:
@@ -58,8 +54,6 @@ class Evidence:
 
     def with_kept(self, multipliers: Floats | None) -> Floats | None:
         """The complicating rows' multipliers, completed by those of the kept rows."""
-        if self.is_trivial:
-            return np.zeros(self._problem.rows)
         if multipliers is None or self.kept is None:
             return None
         multipliers = multipliers.copy()

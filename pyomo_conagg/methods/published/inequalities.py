@@ -5,27 +5,26 @@ row meets a rising one, and those two rows give the subgradient. No subproblem i
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from ...errors import OptionError
 from ...problem.arrays import Floats, reduce_rows
-from ...subsolvers.base import Outcome
-from ...subsolvers.box import least
 from ..task import Task
 from .oracles.cut import Cut
 from .oracles.radial import level_mixture, radial_steps
-from .run import Progress
+from .run import Progress, has_objective
 from .sides import Sides
 from .steps import averaging_rule
-from .subproblem import NoSolution, Subproblem
+from .subproblem import Subproblem
 
 
 def wants_two_rows(task: Task) -> bool:
     """Whether the option `variant` asks for this rule or, without it, the model suits it."""
     problem, settings = task.problem, task.context.settings
-    is_system = problem.is_linear and not problem.cost.any()
+    is_system = problem.is_linear and not has_objective(problem)
     is_system &= bool((problem.row_lower < problem.row_upper).all())
     if settings.variant == "two_row" and not is_system:
         raise OptionError(
@@ -41,27 +40,19 @@ def solve_inequalities(task: Task, subproblem: Subproblem) -> Iterator[Progress]
     problem, settings = task.problem, task.context.settings
     sides, centre = Sides(problem, np.arange(problem.rows)), subproblem.region.centre
     system = _System(task, sides, centre)
-    subproblem.rows = 2
 
-    def progress(move: Floats) -> Progress:
+    def progress(move: Floats, average: Cut) -> Progress:
         point = np.clip(centre + move, problem.lower, problem.upper)
-        violations, bound = sides.violations(sides.heights(point)), problem.offset
-        return Progress(point, *violations, bound, bound, lambda: np.zeros(problem.rows))
+        weights = partial(sides.row_multipliers, average.witness[: len(sides)])
+        return Progress(point, *sides.violations(sides.heights(point)), -np.inf, -np.inf, weights)
 
-    yield progress(0 * centre)
     first, free = system.cut(int(np.argmax(system.heights))), np.zeros(len(centre), dtype=bool)
-    for k, ray in enumerate(radial_steps(system.search, first, free, averaging_rule(settings)), 1):
-        latest = progress(ray.point)
-        yield (
-            latest if latest.violation <= settings.feasibility_tol else progress(ray.average_point)
-        )
-        if k % 10 == 0:
-            weights = ray.average_cut.witness[: len(sides)]
-            multipliers = sides.row_multipliers(weights)
-            lowest = least(multipliers @ problem.matrix, *subproblem.region.implied)
-            limits = sides.signs * sides.limits
-            if lowest > weights @ limits + 1e-9 * (weights @ np.abs(limits)):
-                raise NoSolution(Outcome.INFEASIBLE, multipliers)
+    yield progress(0 * centre, first)
+    subproblem.rows = 2
+    for ray in radial_steps(system.search, first, free, averaging_rule(settings)):
+        latest = progress(ray.point, ray.average_cut)
+        is_solution = latest.violation <= settings.feasibility_tol
+        yield latest if is_solution else progress(ray.average_point, ray.average_cut)
 
 
 class _System:

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ...problem.arrays import Floats, reduce_rows
-from ...subsolvers.base import Aggregates, Objective
+from ...subsolvers.base import Objective
 from .links import Links
 from .oracles.cut import Cut
 from .run import Progress
@@ -42,14 +41,12 @@ class Lagrangian:
         self._bound = found.bound if found else -np.inf
         self.cheapest = np.inf  # the least objective of a feasible point
         self.reach = self._reach(point)
-        self._suspect_beyond = self.reach
 
     def __call__(self, multipliers: Floats) -> Cut:
         point, found = self._subproblem.solve(None, self._objective(multipliers))
         self._bound = max(self._bound, found.bound)
         if self._record is None or found.objective > self._record[1].objective:
             self._record = (multipliers, found)
-            self._look_for_conflict(multipliers)
         return Cut(-self._problem.objective(point), -self.sides.heights(point), point)
 
     def offer(self, point: Floats) -> None:
@@ -87,18 +84,6 @@ class Lagrangian:
             curved=problem.nonlinear_objective is not None,
             prices=sides.row_multipliers(multipliers) if sides.own.nonlinear_rows else None,
         )
-
-    def _look_for_conflict(self, multipliers: Floats) -> None:
-        """The multipliers of an infeasible model grow without end, towards the weights of a proof.
-
-        The subproblem raises if their aggregate is infeasible.
-        """
-        size = float(np.linalg.norm(multipliers - self.start))
-        if size > self._suspect_beyond and self.cheapest == np.inf:
-            self._suspect_beyond = 1.5 * size
-            weights = sparse.csr_array(self.sides.row_multipliers(multipliers)[None])
-            nothing = Objective(np.zeros(self._problem.columns))
-            self._subproblem.solve(Aggregates.of(self._problem, weights), nothing)
 
     def _multipliers(self) -> Floats | None:
         if self._record is None:

@@ -52,7 +52,7 @@ def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
         used, weight = move.used, float(move.weights.prod())
         if move.multipliers is None:
             evidence.kept = None
-        elif weight > 1e-9 and not evidence.is_trivial:
+        elif weight > 1e-9:
             # Divided by the weight of the objective's tangent, the multipliers are the model's.
             found = Subsolution(Outcome.OPTIMAL, move.point, multipliers=move.multipliers / weight)
             tangent = replace(tangent_objective(problem, start), proximal=1.0)

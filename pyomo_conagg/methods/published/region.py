@@ -78,13 +78,16 @@ class Region:
         """If so, the value of the subproblem with this solution is no bound on the model's."""
         return self.is_artificial and bool(self._at_faces(point, 1e-3).any())
 
+    def is_near_a_face(self, point: Floats) -> bool:
+        return self.is_artificial and bool(self._at_faces(point, 0.1).any())
+
     def is_too_small(self, point: Floats, residual: float) -> bool:
         """Whether the iterates, shown one by one, have settled against a face of the box."""
         if not self.is_artificial:
             return False
         if residual < np.inf:
             self._peak_residual = max(self._peak_residual, residual)
-        self._pressed = self._pressed + 1 if self._at_faces(point, 0.1).any() else 0
+        self._pressed = self._pressed + 1 if self.is_near_a_face(point) else 0
         return self._pressed >= _PATIENCE and residual <= self._peak_residual / 20
 
     def _at_faces(self, point: Floats, margin: float) -> Bools:

@@ -1,20 +1,24 @@
 """What surrounds every published method: the models it refuses, its box, and its bad endings."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
-from functools import wraps
+from functools import partial, wraps
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...errors import ModelError, OptionError
 from ...problem.arrays import Floats
 from ...problem.check import proves_infeasible
 from ...problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
-from ...subsolvers.base import Outcome
+from ...problem.problem import Problem
+from ...subsolvers.base import Aggregates, Outcome
 from ..task import Method, Task
 from .region import Region
 from .subproblem import BoxTooSmall, NoSolution, Subproblem
+
+_FIRST_TEST = 8
 
 
 class Progress(NamedTuple):
@@ -39,16 +43,13 @@ def published(method: Callable[[Task, Subproblem], Iterator[Progress]]) -> Metho
         while True:
             subproblem = Subproblem(task, region)
             try:
-                for progress in method(task, subproblem):
-                    yield _claim(task, progress, subproblem.rows)
-                    if region.is_too_small(progress.point, progress.residual):
-                        yield Unbounded(progress.point, progress.point - last_stop)
-                        last_stop = progress.point
-                        raise BoxTooSmall
-                return
-            except BoxTooSmall:
-                if not region.grow():
+                point = yield from _run_in_box(method(task, subproblem), subproblem)
+                if not region.is_near_a_face(point):
                     return
+                yield Unbounded(point, point - last_stop)
+                last_stop = point
+            except BoxTooSmall:
+                pass
             except NoSolution as failure:
                 if failure.outcome is Outcome.INFEASIBLE:
                     yield from _infeasible(task, region, failure, subproblem.rows)
@@ -56,8 +57,40 @@ def published(method: Callable[[Task, Subproblem], Iterator[Progress]]) -> Metho
                     continue
                 task.context.note("The subsolver could not solve a subproblem.")
                 return
+            if not region.grow():
+                return
 
     return iterate
+
+
+def has_objective(problem: Problem) -> bool:
+    return bool(problem.cost.any() or problem.nonlinear_objective)
+
+
+def _run_in_box(run: Iterator[Progress], subproblem: Subproblem) -> Generator[Claim, None, Floats]:
+    """Pass the iterates on until the method ends or the box confines it. Returns the last point."""
+    task, region, next_test = subproblem.task, subproblem.region, _FIRST_TEST
+    for k, progress in enumerate(run):
+        yield _claim(task, progress, subproblem.rows)
+        if region.is_too_small(progress.point, progress.residual):
+            break
+        if k == next_test:
+            next_test += next_test // 2
+            if progress.violation > task.context.settings.feasibility_tol:
+                _test_feasibility(subproblem, progress)
+    return progress.point
+
+
+def _test_feasibility(subproblem: Subproblem, progress: Progress) -> None:
+    """In an infeasible model the multipliers turn towards the weights of a proof. Raise if so."""
+    problem, plan = subproblem.task.problem, subproblem.task.plan
+    multipliers = progress.multipliers() if len(plan.complicating) else None
+    if multipliers is None:
+        return
+    weights = sparse.csr_array((multipliers * plan.is_complicating)[None])
+    aggregate = Aggregates.of(problem, weights)
+    if weights.nnz and np.isfinite(aggregate.upper).all():
+        subproblem.require_feasible(aggregate)
 
 
 def _refuse_what_is_not_convex(task: Task) -> None:
@@ -76,7 +109,11 @@ def _refuse_what_is_not_convex(task: Task) -> None:
 
 
 def _claim(task: Task, progress: Progress, rows: int) -> Iterate:
-    objective = task.problem.objective(progress.point)
+    problem = task.problem
+    objective = problem.objective(progress.point)
+    if not has_objective(problem):
+        zeros = partial(np.zeros, problem.rows)
+        progress = progress._replace(bound=objective, proven=objective, multipliers=zeros)
     return Iterate(
         lambda: Candidate(progress.point, progress.multipliers()),
         objective,

@@ -93,6 +93,14 @@ class Subproblem:
             return found.point, replace(found, bound=-np.inf)
         return found.point, found
 
+    def require_feasible(self, aggregates: Aggregates) -> None:
+        """Raise as `solve` does if the aggregates are infeasible, but for no other failure."""
+        try:
+            self.solve(aggregates, Objective(np.zeros(self._problem.columns)))
+        except NoSolution as failure:
+            if failure.outcome is Outcome.INFEASIBLE:
+                raise
+
     def _attempt(
         self, aggregates: Aggregates, objective: Objective, near: Floats | None = None
     ) -> Subsolution:
