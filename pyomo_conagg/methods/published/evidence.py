@@ -63,13 +63,21 @@ class Evidence:
     def minorant(
         self, found: Subsolution, aggregates: Aggregates, objective: Objective
     ) -> Minorant:
-        """A subproblem's value or, if it has a proximal term, the tangent of its Lagrangian.
+        """A subproblem's value, unless a proximal term makes that no bound."""
+        if objective.proximal:
+            return self.tangent_minorant(found, aggregates, objective)
+        return self.constant(found.bound)
 
-        The tangent is valid however inexact the solution, and whatever the box.
+    def tangent_minorant(
+        self, found: Subsolution, aggregates: Aggregates, objective: Objective
+    ) -> Minorant:
+        """The tangent of the Lagrangian at a subproblem's solution, without any proximal term.
+
+        It is valid however inexact the solution, and whatever the box.
         """
         problem, point, multipliers = self._problem, found.point, found.multipliers
-        if not objective.proximal or point is None or multipliers is None:
-            return self.constant(-np.inf if objective.proximal else found.bound)
+        if point is None or multipliers is None:
+            return self.constant(-np.inf)
         slope, value = objective.cost, float(objective.cost @ point + objective.offset)
         if objective.curved:
             slope, value = problem.gradient(point), problem.objective(point)

@@ -33,7 +33,6 @@ class Lagrangian:
         self.links = Links(task.problem, self.sides)
         self.bounds = (self.links.lower, self.links.upper)
         self.start = np.clip(0.0, *self.bounds)
-        self._transposed = self.sides.own.matrix.T
 
         point, found = subproblem.start()
         self._primal = self._measured(point, self.sides.heights(point))
@@ -74,13 +73,13 @@ class Lagrangian:
 
     def _objective(self, multipliers: Floats) -> Objective:
         sides, problem = self.sides, self._problem
-        signed = sides.signs * multipliers
-        cost = problem.cost + self._transposed @ np.bincount(sides.places, signed, sides.own.rows)
+        row, limit = sides.linear_sum(multipliers)
+        cost = problem.cost + row
         # At the upper bound of its multiplier such a link costs nothing, and not minus roundoff.
         cost[self.links.unlimited] = np.maximum(cost[self.links.unlimited], 0)
         return Objective(
             cost,
-            problem.offset - float(signed @ sides.limits),
+            problem.offset - limit,
             curved=problem.nonlinear_objective is not None,
             prices=sides.row_multipliers(multipliers) if sides.own.nonlinear_rows else None,
         )

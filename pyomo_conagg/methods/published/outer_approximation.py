@@ -5,14 +5,13 @@ objective goes to its epigraph.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from ...problem.arrays import Floats
-from ...subsolvers.base import Aggregates, Outcome, Subsolution
+from ...problem.arrays import Floats, Ints
+from ...subsolvers.base import Aggregates, Objective, Outcome, Subsolution
 from ..task import Task
 from .evidence import Evidence
 from .oracles.outer import Tangents, outer_steps
@@ -46,7 +45,8 @@ def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
     yield progress(*first)
 
     rule, late = step_rule(settings), LateWeights()
-    cost = 0 * problem.cost if problem.nonlinear_objective else problem.cost
+    is_curved = problem.nonlinear_objective is not None
+    cost, offset = (0 * problem.cost, 0.0) if is_curved else (problem.cost, problem.offset)
     diameter = None if callable(settings.step) else subproblem.region.diameter
     for k, move in enumerate(outer_steps(subproblem, cost, linearize, first, rule, diameter), 1):
         used, weight = move.used, float(move.weights.prod())
@@ -55,14 +55,16 @@ def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
         elif weight > 1e-9:
             # Divided by the weight of the objective's tangent, the multipliers are the model's.
             found = Subsolution(Outcome.OPTIMAL, move.point, multipliers=move.multipliers / weight)
-            tangent = replace(tangent_objective(problem, start), proximal=1.0)
-            minorant = evidence.minorant(found, used.cuts, tangent)
+            tangent = Objective(cost + used.slopes.sum(axis=0), offset + used.intercepts.sum())
+            minorant = evidence.tangent_minorant(found, used.cuts, tangent)
             share = late.share(k, weight * rule(k))
             share = 1.0 if evidence.replaces_average(minorant, move.point) else share
             evidence.add(found, minorant, share)
             prices = move.multipliers[len(task.plan.kept) :] / weight
-            multipliers = multipliers + share * (prices @ used.cuts.weights - multipliers)
-        start = move.point
+            multipliers *= 1 - share
+            np.add.at(
+                multipliers, used.cuts.weights.indices, share * prices * used.cuts.weights.data
+            )
         yield progress(move.point, move.tangents)
 
 
@@ -95,15 +97,20 @@ class _Linearization:
             chosen = np.concatenate([np.arange(len(sides)), equations])
             signs = np.concatenate([sides.signs, -sides.signs[equations]])
         else:
-            sizes = np.where(sides.is_equation, np.abs(heights), heights)[self._order]
-            sizes[np.isnan(sizes)] = np.inf
-            worst = np.maximum.reduceat(sizes, self._starts)
-            at_worst = np.flatnonzero(
-                sizes == np.repeat(worst, np.diff([*self._starts, len(sizes)]))
-            )
-            chosen = self._order[at_worst[np.searchsorted(at_worst, self._starts)]]
+            chosen = self._worst(sides.sizes(heights))
             is_below = sides.is_equation[chosen] & (heights[chosen] < 0)
             signs = np.where(is_below, -1, 1) * sides.signs[chosen]
         parts = (signs, sides.rows[chosen], np.arange(len(chosen) + 1))
         weights = sparse.csr_array(parts, shape=(len(chosen), self._problem.rows))
         return Aggregates.of(self._problem, weights, tangent_at=point)
+
+    def _worst(self, sizes: Floats) -> Ints:
+        """Each group's most violated side. One that is undefined counts as the worst."""
+        if len(self._starts) == 1:
+            return np.array([np.argmax(sizes)])
+        sizes = np.nan_to_num(sizes[self._order], copy=False, nan=np.inf)
+        lengths = np.diff(self._starts, append=len(sizes))
+        worst = np.flatnonzero(
+            sizes == np.repeat(np.maximum.reduceat(sizes, self._starts), lengths)
+        )
+        return self._order[worst[np.searchsorted(worst, self._starts)]]

@@ -5,12 +5,11 @@ subproblem whose aggregate has the ray's direction as weights, and so one solve 
 """
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
 from ...problem.arrays import Floats
-from ...subsolvers.base import Aggregates, Objective, Subsolution
+from ...subsolvers.base import Objective, Subsolution
 from ..task import Task
 from .evidence import Evidence
 from .inequalities import solve_inequalities, wants_two_rows
@@ -29,39 +28,57 @@ def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
     if wants_two_rows(task):
         yield from solve_inequalities(task, subproblem)
         return
-    problem, sides = task.problem, Sides(task.problem, task.plan.complicating)
-    groups, evidence = groups_of(task)[sides.places], Evidence(subproblem)
-    count = int(groups.max(initial=0)) + 1
-    # An equation whose multiplier has a known sign counts as an inequality, turned to suit.
-    links = Links(problem, sides)
-    turn = np.where(links.lower < 0, np.where(links.upper <= 0, -1, 1), 1)
-    nonnegative = (links.lower >= 0) | (links.upper <= 0)
-    solved: list[Subsolution] = []
-
-    def cut_of(point: Floats) -> Cut:
-        heights = np.nan_to_num(sides.heights(point), nan=1.0, posinf=1.0, neginf=-1.0)
-        return Cut(-problem.objective(point), -turn * heights, point)
-
-    def search(direction: Floats) -> tuple[Floats, Cut]:
-        aggregates = Aggregates.of(problem, sides.row_weights(turn * direction, groups, count))
-        point, found = subproblem.solve(aggregates, Objective.of(problem))
-        solved[:] = [found]
-        prices = np.zeros(count) if found.multipliers is None else found.multipliers[-count:]
-        return prices[groups] * direction, cut_of(point)
-
-    def progress(point: Floats, multipliers: Floats) -> Progress:
-        point = links.trimmed(point)
-        duals = partial(evidence.with_kept, sides.row_multipliers(turn * multipliers))
-        violations = sides.violations(sides.heights(point))
-        return Progress(point, *violations, evidence.bound, evidence.proven, duals)
-
+    dual, rule = _Dual(task, subproblem), averaging_rule(task.context.settings)
+    evidence = dual.evidence
     start, found = subproblem.start()
     if found:
         evidence.add(found, evidence.constant(found.bound), 1.0)
-    yield progress(start, np.zeros(len(sides)))
-    rule = averaging_rule(task.context.settings)
-    # The user's own start is no minimiser of a Lagrangian, so the first search replaces it.
+    first = dual.cut_of(start)
+    yield dual.progress(first, 0 * first.slope)
+    # The user's own start minimises no Lagrangian, so the first search replaces it.
     steps = rule if found else lambda k: rule(k) if k > 1 else 1.0
-    for ray in radial_steps(search, cut_of(start), nonnegative, steps):
-        evidence.add(solved[0], evidence.constant(solved[0].bound), ray.step)
-        yield progress(ray.average_cut.witness, ray.average_point)
+    for ray in radial_steps(dual.search, first, dual.nonnegative, steps):
+        evidence.add(dual.latest, evidence.constant(dual.latest.bound), ray.step)
+        yield dual.progress(ray.average_cut, ray.average_point)
+
+
+class _Dual:
+    """Minus the dual function, one ray at a time. With several groups a ray becomes a cone."""
+
+    latest: Subsolution
+
+    def __init__(self, task: Task, subproblem: Subproblem) -> None:
+        self._problem, self._subproblem = task.problem, subproblem
+        self.evidence = Evidence(subproblem)
+        self._links = Links(task.problem, Sides(task.problem, task.plan.complicating))
+        self._sides = sides = Sides(self._links.one_sided(), task.plan.complicating)
+        self.nonnegative = ~sides.is_equation
+        self._groups = groups_of(task)[sides.places]
+        self._count = int(self._groups.max(initial=0)) + 1
+
+    def cut_of(self, point: Floats) -> Cut:
+        heights = self._sides.heights(point)
+        if self._sides.own.nonlinear_rows:  # a row that is undefined here is violated
+            heights = np.nan_to_num(heights, nan=1.0, posinf=1.0, neginf=-1.0)
+        return Cut(-self._problem.objective(point), np.negative(heights, out=heights), point)
+
+    def search(self, direction: Floats) -> tuple[Floats, Cut]:
+        aggregates = self._sides.aggregates(direction, self._groups, self._count)
+        point, self.latest = self._subproblem.solve(aggregates, Objective.of(self._problem))
+        found = self.latest.multipliers
+        prices = np.zeros(self._count) if found is None else found[-self._count :]
+        return direction * (prices[self._groups] if self._count > 1 else prices[0]), self.cut_of(
+            point
+        )
+
+    def progress(self, average: Cut, multipliers: Floats) -> Progress:
+        """The model's point is the average of the subproblems' solutions, z in (3.9)."""
+        sides, evidence, point = self._sides, self.evidence, self._links.trimmed(average.witness)
+        heights = sides.heights(point) if sides.own.nonlinear_rows else -average.slope
+        return Progress(
+            point,
+            *sides.violations(heights),
+            evidence.bound,
+            evidence.proven,
+            lambda: evidence.with_kept(sides.row_multipliers(multipliers)),
+        )

@@ -150,7 +150,7 @@ class LocalRows:
         # The product with the transpose costs the same however few rows are violated.
         if self._count == 1 and weights.nnz > len(excess) / 8 - 1000 and not self._has_lower:
             limit = weights.data @ own.row_upper[weights.indices]
-            matrix, upper = _as_row(self._transposed @ excess), np.array([limit])
+            matrix, upper = as_row(self._transposed @ excess), np.array([limit])
         else:
             found = Aggregates.of(own, weights)
             matrix, upper = found.matrix, found.upper
@@ -196,6 +196,7 @@ def only_rows(problem: Problem, rows: Ints) -> Problem:
     )
 
 
-def _as_row(entries: Floats) -> Matrix:
+def as_row(entries: Floats) -> Matrix:
+    """A vector as a sparse matrix of one row."""
     columns = np.flatnonzero(entries)
     return sparse.csr_array((entries[columns], columns, [0, len(columns)]), shape=(1, len(entries)))

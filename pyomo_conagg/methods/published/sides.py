@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from ...problem.arrays import Floats, Ints, Matrix
+from ...problem.arrays import Floats, Ints
 from ...problem.problem import Problem
-from .rows import only_rows
+from ...subsolvers.base import Aggregates
+from .rows import as_row, only_rows
 
 
 class Sides:
@@ -24,28 +25,57 @@ class Sides:
         self.limits = own.limits(self.places, self.signs)
         self.is_equation = (own.row_lower == own.row_upper)[self.places]
         self._scales = own.limit_scales(self.places, self.signs)
-        self._all_rows = problem.rows
+        self._problem, self._transposed = problem, own.matrix.T
+        # The usual case, in which an iteration can skip several passes over the rows.
+        self._are_ceilings = len(above) == own.rows and not len(below)
+        self._has_equations = bool(self.is_equation.any())
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def heights(self, point: Floats) -> Floats:
         """The value of each side."""
-        return self.signs * (self.own.bodies(point)[self.places] - self.limits)
+        bodies = self.own.bodies(point)
+        if self._are_ceilings:
+            return np.subtract(bodies, self.limits, out=bodies)
+        return self.signs * (bodies[self.places] - self.limits)
+
+    def sizes(self, heights: Floats) -> Floats:
+        """How far each side is violated. It is negative for an inequality with slack."""
+        if not self._has_equations:
+            return heights
+        return np.where(self.is_equation, np.abs(heights), heights)
 
     def violations(self, heights: Floats) -> tuple[float, float]:
         """The residual, and the worst violation relative to its limit."""
-        excess = np.where(self.is_equation, np.abs(heights), np.maximum(heights, 0))
-        if not excess.max(initial=0) < 1e150:
+        excess = np.maximum(self.sizes(heights), 0)
+        with np.errstate(over="ignore"):
+            residual = float(np.linalg.norm(excess))
+        if not residual < np.inf:
             return np.inf, np.inf
-        return float(np.linalg.norm(excess)), float((excess / self._scales).max(initial=0))
+        return residual, float(np.divide(excess, self._scales, out=excess).max(initial=0))
+
+    def linear_sum(self, weights: Floats) -> tuple[Floats, float]:
+        """The weighted sum of the sides, without nonlinear terms, as `row @ x - limit`."""
+        if self._are_ceilings:
+            return self._transposed @ weights, float(weights @ self.limits)
+        signed = self.signs * weights
+        row = self._transposed @ np.bincount(self.places, signed, self.own.rows)
+        return row, float(signed @ self.limits)
+
+    def aggregates(self, weights: Floats, groups: Ints, count: int) -> Aggregates:
+        """The weighted sum of the sides of each group."""
+        used = np.flatnonzero(weights != 0)
+        entries, rows, shape = weights[used], self.rows[used], (count, self._problem.rows)
+        if not self._are_ceilings:
+            entries *= self.signs[used]
+        if count > 1 or self.own.nonlinear_rows:
+            matrix = sparse.csr_array((entries, (groups[used], rows)), shape)
+            return Aggregates.of(self._problem, matrix)
+        row, limit = self.linear_sum(weights)
+        matrix = sparse.csr_array((entries, rows, [0, len(used)]), shape)
+        return Aggregates(as_row(row), np.array([limit]), matrix, np.zeros(1, dtype=bool))
 
     def row_multipliers(self, multipliers: Floats) -> Floats:
         """The sides' multipliers, as one for each row of the whole problem."""
-        return np.bincount(self.rows, self.signs * multipliers, self._all_rows).astype(float)
-
-    def row_weights(self, weights: Floats, groups: Ints, count: int) -> Matrix:
-        """The sides' weights, as one row of weights on the whole problem for each group."""
-        used = np.flatnonzero(weights != 0)
-        entries = (self.signs[used] * weights[used], (groups[used], self.rows[used]))
-        return sparse.csr_array(entries, shape=(count, self._all_rows))
+        return np.bincount(self.rows, self.signs * multipliers, self._problem.rows).astype(float)

@@ -146,4 +146,4 @@ class _Group:
 
 def _reduced(slope: Floats, point: Floats, bounds: tuple[Floats, Floats]) -> Floats:
     """A slope, less the parts that only press the point against its bounds."""
-    return np.where(np.where(slope > 0, point <= bounds[0], point >= bounds[1]), 0.0, slope)
+    return slope * (((slope > 0) & (point > bounds[0])) | ((slope < 0) & (point < bounds[1])))

@@ -34,9 +34,9 @@ class Ray(NamedTuple):
 def radial_steps(search: Search, first: Cut, nonnegative: Bools, rule: Rule) -> Iterator[Ray]:
     """`first` is a cut at the origin. Algorithm 1 is the case where nothing is `nonnegative`."""
     average_point, average_cut = np.zeros(len(first.slope)), first
+    floor = np.where(nonnegative, 0, -np.inf)
     for k in itertools.count(1):
-        direction = np.where(nonnegative, np.maximum(-average_cut.slope, 0), -average_cut.slope)
-        point, cut = search(direction)
+        point, cut = search(np.maximum(-average_cut.slope, floor))
         step = rule(k)
         average_point = average_point + step * (point - average_point)
         average_cut = average_cut.towards(cut, step)
