@@ -105,7 +105,7 @@ def _add_files(command: argparse.ArgumentParser, name: str) -> None:
         )
     add(
         "--max-unpacked",
-        type=float,
+        type=_size,
         default=MAX_UNPACKED_MB,
         metavar="MB",
         help="Refuse a gzipped file that unpacks to more than this (%(default)s).",
@@ -135,3 +135,10 @@ def _pair(text: str) -> tuple[str, Any]:
     if not equals:
         raise argparse.ArgumentTypeError(f"takes NAME=VALUE, not '{text}'")
     return name, literal(value)
+
+
+def _size(text: str) -> float:
+    size = literal(text)
+    if isinstance(size, str) or not size > 0:
+        raise argparse.ArgumentTypeError(f"takes a number above 0, not '{text}'")
+    return float(size)
