@@ -52,7 +52,7 @@ class Source:
                 continue
             try:
                 component = self.find(name)
-            except (OSError, ValueError):  # Pyomo cannot parse the name
+            except (AssertionError, OSError, ValueError):  # Pyomo cannot parse the name
                 component = None
             if component is None:
                 nearest = get_close_matches(name, list(families), n=1)

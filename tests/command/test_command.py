@@ -56,10 +56,10 @@ def test_the_exit_code_tells_the_status(conagg, command, old, new, flags, code):
 
 
 def test_compare_fails_where_the_answers_differ(conagg):
-    """So loose a tolerance lets conagg stop at a point that HiGHS finds infeasible."""
-    Path("model.lp").write_text(Path("blend.lp").read_text().replace("End", BOX))
-    flags = ["--complicating", "all", "--feasibility-tol", "10"]
-    outcome = conagg("compare", "model.lp", "--json", *flags)
+    """Within so loose a tolerance, conagg accepts a model that HiGHS finds infeasible."""
+    text = Path("blend.lp").read_text().replace("End", " never: 0 oats >= 0.01\nEnd")
+    Path("model.lp").write_text(text)
+    outcome = conagg("compare", "model.lp", "--json", "--feasibility-tol", "0.1")
     assert (outcome.code, outcome.json["agrees"]) == (6, False)
 
 

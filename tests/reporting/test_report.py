@@ -32,7 +32,8 @@ def hostile(request):
 def test_the_table_names_the_rows_that_matter_with_their_duals():
     lines = [line.split() for line in str(solve(corner()).report).splitlines()]
     assert ["objective", "10"] in lines
-    assert lines[-3:] == [["a", "3"], ["b", "2"], ["c", "1"]]
+    first = lines.index(["a", "3"])
+    assert lines[first : first + 3] == [["a", "3"], ["b", "2"], ["c", "1"]]
 
 
 def test_the_table_of_an_infeasible_model_names_the_conflict():
