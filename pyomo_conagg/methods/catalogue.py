@@ -6,7 +6,7 @@ from .task import Method
 
 
 def method_named(name: str) -> Method:
-    """Each method is the function `iterate` of the module of its name."""
-    package = __package__ if name == "adaptive" else f"{__package__}.published"
-    method: Method = importlib.import_module(f"{package}.{name}").iterate
+    """Each method is the function `iterate` of its module, which is imported on demand."""
+    module = ".adaptive.forms" if name == "adaptive" else f".published.{name}"
+    method: Method = importlib.import_module(module, __package__).iterate
     return method

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..clock import Stopped
-from ..problem import check
-from ..problem.arrays import Floats
 from ..problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
 from ..problem.solution import Record, Solution, Status
+from ..settings import PUBLISHED_MAX_ITER
 from .catalogue import method_named
+from .checker import LocalChecker
 from .task import Task
-
-_PUBLISHED_MAX_ITER = 1000
 
 
 def drive(task: Task, listen: Callable[[Record], None] = lambda record: None) -> Solution:
@@ -26,6 +25,7 @@ class _Run:
         self._task, self._listen = task, listen
         self._problem, self._settings = task.problem, task.context.settings
         self._clock = task.context.clock
+        self._checker = task.remote.checker() if task.remote else LocalChecker(task.problem)
         self._method = self._settings.method
         self._history: list[Record] = []
         self._latest: Iterate | None = None
@@ -33,7 +33,7 @@ class _Run:
         self._peak_rows = 0
         self._max_iter = self._settings.max_iter
         if self._max_iter is None and self._method != "adaptive":
-            self._max_iter = _PUBLISHED_MAX_ITER
+            self._max_iter = PUBLISHED_MAX_ITER
 
     def solve(self) -> Solution:
         try:
@@ -53,7 +53,7 @@ class _Run:
         return self._stop(Status.STALLED)
 
     def _claims(self) -> Iterator[Claim]:
-        if self._problem.columns:
+        if self._problem.columns or self._task.remote:
             return method_named(self._settings.method)(self._task)
         only = Candidate(np.zeros(0), np.zeros(self._problem.rows), certifies=True)
         value = self._problem.offset
@@ -80,15 +80,17 @@ class _Run:
         if isinstance(claim, Iterate):
             return self._judge_iterate(claim)
         if isinstance(claim, Unbounded):
-            holds = check.proves_unbounded(self._problem, claim, self._settings.feasibility_tol)
+            holds = self._checker.proves_unbounded(claim, self._settings.feasibility_tol)
             return self._solution(Status.UNBOUNDED) if holds else None
         return self._judge_infeasible(claim)
 
     def _judge_infeasible(self, claim: Infeasible) -> Solution | None:
         if not self._problem.convexity.proven:
             return self._solution(Status.LOCALLY_INFEASIBLE, conflict=claim.weights)
-        if check.proves_infeasible(self._problem, claim):
-            return self._solution(Status.INFEASIBLE, bound=math.inf, conflict=claim.weights)
+        if self._checker.proves_infeasible(claim):
+            return self._solution(
+                Status.INFEASIBLE, bound=math.inf, conflict=claim.weights, remote=claim.remote
+            )
         return None
 
     def _judge_iterate(self, iterate: Iterate) -> Solution | None:
@@ -128,53 +130,44 @@ class _Run:
 
     def _optimum(self, iterate: Iterate) -> Solution | None:
         """The final check: the point is feasible, and within the gap of a bound."""
-        problem, candidate = self._problem, iterate.candidate()
-        point, violation = self._tidied(candidate.point)
-        objective = problem.objective(point)
-        if violation > self._settings.feasibility_tol or not math.isfinite(objective):
+        candidate, objective, violation = self._measured(iterate)
+        if not violation <= self._settings.feasibility_tol or not math.isfinite(objective):
             return None
-        bound = max(self._bound, iterate.bound)
+        is_convex, bound = self._problem.convexity.proven, max(self._bound, iterate.bound)
         if candidate.certifies and candidate.multipliers is not None:
-            bound = objective - check.duality_gap(problem, point, candidate.multipliers)
+            bound = objective - self._checker.gap(candidate)
+            self._bound = bound if is_convex else -math.inf  # in place of the method's own word
         if not objective - bound <= self._settings.allowed_gap(objective):
-            if candidate.certifies and problem.convexity.proven:
-                self._bound = bound  # the method's own has just been shown up
             return None
-        is_convex = problem.convexity.proven
-        return self._solution(
-            Status.OPTIMAL if is_convex else Status.LOCALLY_OPTIMAL,
-            point=point,
-            multipliers=candidate.multipliers,
-            objective=objective,
-            bound=min(bound, objective) if is_convex else -math.inf,
-            max_violation=violation,
-        )
+        self._bound = min(self._bound, objective)
+        status = Status.OPTIMAL if is_convex else Status.LOCALLY_OPTIMAL
+        return self._at(status, candidate, objective, violation)
 
     def _stop(self, status: Status) -> Solution:
         """End short of the optimum, with the method's last point and the best bound."""
         if self._latest is None:
             return self._solution(status)
-        candidate = self._latest.candidate()
-        point, violation = self._tidied(candidate.point)
+        return self._at(status, *self._measured(self._latest))
+
+    def _measured(self, iterate: Iterate) -> tuple[Candidate, float, float]:
+        """The candidate, its objective and its violation. Integers that are nearly so are exact."""
+        candidate = iterate.candidate()
+        point = candidate.point
+        is_near = self._problem.integer & (np.abs(point - point.round()) <= 1e-5)
+        # Rounding first shows up a row that only the integrality tolerance satisfies.
+        candidate = replace(candidate, point=np.where(is_near, point.round(), point) + 0.0)
+        return candidate, *self._checker.measure(candidate)
+
+    def _at(self, status: Status, found: Candidate, objective: float, violation: float) -> Solution:
         return self._solution(
             status,
-            point=point,
-            multipliers=candidate.multipliers,
-            objective=self._problem.objective(point),
+            point=found.point,
+            multipliers=found.multipliers,
+            remote=found.remote,
+            objective=objective,
             bound=self._bound,
             max_violation=violation,
         )
-
-    def _tidied(self, point: Floats) -> tuple[Floats, float]:
-        """The point, with its integers made exact if the rows allow that, and its violation."""
-        problem, tolerance = self._problem, self._settings.feasibility_tol
-        if problem.integer.any():
-            rounded = np.where(problem.integer, point.round(), point)
-            violation = check.max_violation(problem, rounded)
-            if violation <= tolerance and np.abs(rounded - point).max() <= 1e-5:
-                return rounded + 0.0, violation
-            return point, max(check.max_violation(problem, point), min(violation, 2 * tolerance))
-        return point + 0.0, check.max_violation(problem, point)  # adding zero mends -0.0
 
     def _solution(self, status: Status, **fields: object) -> Solution:
         return Solution(

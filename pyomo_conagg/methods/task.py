@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..problem.arrays import Ints
 from ..problem.claims import Claim
 from ..problem.problem import Problem
 from ..structure.plan import Plan
+from .remote import Remote
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,13 @@ class Task:
     context: Context
     remembered: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     """For a warm start: the rows that mattered in the last solve."""
+
+    remote: Remote | None = None
+
+    @property
+    def rows(self) -> Any:
+        """The complicating rows for a published method, if they are held in shards."""
+        return self.remote and self.remote.complicating_rows()
 
 
 Method: TypeAlias = Callable[[Task], Iterator[Claim]]

@@ -5,6 +5,7 @@ from typing import Any
 
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.core import SymbolMap
+from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from ..errors import OptionError
@@ -44,6 +45,7 @@ def deliver(run: Run) -> SolverResults:
         if call.load_solutions:
             answer.load_values()
             answer.load_suffixes()
+            _record_solution(run, solution_status, suffixes)
         else:
             _insert_solution(results, run, solution_status, suffixes)
 
@@ -84,6 +86,31 @@ def _wanted_suffixes(run: Run) -> set[str]:
     declared = run.answer.reading.suffixes if run.answer.reading else []
     names = {*asked, *(each.local_name for each in declared if each.import_enabled())}
     return set(_SUFFIXES) if ".*" in names else names
+
+
+def _record_solution(run: Run, status: Any, suffixes: set[str]) -> None:
+    """`model.solutions.store_to`, and so `pyomo solve`, write only what is recorded here.
+
+    They take the values from the model, so only the suffixes that are not zero need entries.
+    """
+    answer, solutions = run.answer, getattr(run.model, "solutions", None)
+    if not isinstance(solutions, ModelSolutions):
+        return
+    solution = ModelSolution()
+    solution.status = status
+    if answer.objective is not None and answer.bound is not None:
+        solution.gap = abs(answer.objective - answer.bound)
+    for suffix in suffixes:
+        entries = solution._entry["variable" if suffix == "rc" else "constraint"]
+        for component, value in zip(*answer.suffix_values(suffix) or (), strict=True):
+            if value:
+                first = {"Value": component.value} if suffix == "rc" else {}
+                entries.setdefault(id(component), (component, first))[1][suffix.capitalize()] = (
+                    value
+                )
+    solutions.clear(clear_symbol_maps=False)
+    solutions.solutions.append(solution)
+    solutions.index = 0
 
 
 def _insert_solution(results: SolverResults, run: Run, status: Any, suffixes: set[str]) -> None:

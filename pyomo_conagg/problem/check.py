@@ -1,5 +1,7 @@
 """The final check: tests of a method's claims on the original rows and bounds."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from .arrays import Floats, Ints
@@ -49,68 +51,79 @@ def reduced_costs(problem: Problem, point: Floats, multipliers: Floats) -> Float
     return problem.gradient(point) + multipliers[rows] @ problem.jacobian(point)[rows]
 
 
-def duality_gap(problem: Problem, point: Floats, multipliers: Floats) -> float:
-    """How far the objective at a point is above the bound that the multipliers prove.
+class Tangent(NamedTuple):
+    """The tangent of a Lagrangian at a point. Those of separate sets of rows add up.
 
-    The Lagrangian of a convex model lies above its tangent at the point, and the tangent's least
-    value over the bounds is a bound on the optimum. For a linear model that is the dual objective.
+    `terms` has the summed sizes of what makes up each slope, and `slack` is how far the tangent
+    lies below the objective at the point.
     """
-    multipliers = _on_finite_limits(problem, multipliers)
-    rows = np.flatnonzero(multipliers)
-    weights, jacobian = multipliers[rows], problem.jacobian(point)[rows]
-    gradient = problem.gradient(point)
-    slope = gradient + weights @ jacobian
-    terms = np.abs(gradient) + np.abs(weights) @ abs(jacobian)
 
-    # Multipliers are never exact, so along an unlimited variable the tangent would always fall
-    # without end. Where it is flat, it is followed only as far as the variable's own size.
-    size = np.maximum(1, np.abs(point))
-    room = np.where(slope > 0, point - problem.lower, problem.upper - point)
-    flat = np.abs(slope) <= _flat_slopes(problem, point, terms)
-    room = np.where(flat, np.minimum(room, size), room)
-    slack = problem.limits(rows, weights) - problem.bodies(point)[rows]
+    slope: Floats
+    terms: Floats
+    slack: float
 
-    gap = weights @ slack + np.abs(slope) @ room
-    return float(gap - np.sign(gap) * min(abs(gap), 64 * _ROUNDOFF * (terms @ size)))
+    @classmethod
+    def of(cls, problem: Problem, point: Floats, multipliers: Floats) -> "Tangent":
+        # Any multipliers prove some bound, once those that push on a missing limit are dropped.
+        rows = np.flatnonzero(multipliers)
+        rows = rows[np.isfinite(problem.limits(rows, multipliers[rows]))]
+        weights, jacobian = multipliers[rows], problem.jacobian(point)[rows]
+        gradient, limits = problem.gradient(point), problem.limits(rows, weights)
+        slack = weights @ (limits - problem.bodies(point)[rows])
+        noise = 16 * _ROUNDOFF * (np.abs(weights) @ np.abs(limits))
+        terms = np.abs(gradient) + np.abs(weights) @ abs(jacobian)
+        return cls(gradient + weights @ jacobian, terms, _denoised(slack, noise))
+
+    def plus(self, other: "Tangent") -> "Tangent":
+        return Tangent(self.slope + other.slope, self.terms + other.terms, self.slack + other.slack)
+
+    def gap(self, problem: Problem, point: Floats) -> float:
+        """How far the objective is above this tangent's least value over the bounds.
+
+        The Lagrangian of a convex model lies above its tangent, so that value is a bound on the
+        optimum. For a linear model it is the dual objective.
+        """
+        if problem.is_linear:
+            largest = self.terms.max(initial=0)
+            flat = _FLAT_LINEAR * self.terms + _NOISE * min(1, largest) + 4 * _ROUNDOFF * largest
+        else:
+            flat = _FLAT_NONLINEAR * (self.terms + max(1, abs(problem.objective(point))))
+        # Multipliers are never exact, so along an unlimited variable the tangent would always fall
+        # without end. Where it is flat, it is followed only as far as the variable's own size.
+        return self._fall(problem, point, flat, np.maximum(1, np.abs(point)))
+
+    def margin(self, problem: Problem, point: Floats) -> float:
+        """For rows without an objective: the least that their weighted sum can be violated by."""
+        largest = self.terms.max(initial=0)
+        if problem.nonlinear_rows is None:
+            flat = _NOISE * self.terms + 4 * _ROUNDOFF * largest
+        else:
+            flat = _FLAT_NONLINEAR * (self.terms + max(1, largest))
+        return -self._fall(problem, point, flat, np.zeros(len(point)))
+
+    def _fall(self, problem: Problem, point: Floats, flat: Floats, reach: Floats) -> float:
+        room = np.where(self.slope > 0, point - problem.lower, problem.upper - point)
+        room = np.where(np.abs(self.slope) <= flat, np.minimum(room, reach), room)
+        noise = 64 * _ROUNDOFF * (self.terms @ np.maximum(np.abs(point), reach))
+        return _denoised(self.slack + np.abs(self.slope) @ room, noise)
 
 
-def _flat_slopes(problem: Problem, point: Floats, terms: Floats) -> Floats:
-    if problem.is_linear:
-        largest = terms.max(initial=0)
-        return _FLAT_LINEAR * terms + _NOISE * min(1, largest) + 4 * _ROUNDOFF * largest
-    return _FLAT_NONLINEAR * (terms + max(1, abs(problem.objective(point))))
+def _denoised(value: Any, noise: Any) -> float:
+    return float(value - np.sign(value) * min(abs(value), noise))
 
 
-def _on_finite_limits(problem: Problem, multipliers: Floats) -> Floats:
-    """Any multipliers prove some bound, once those that push on a missing limit are dropped."""
-    limits = np.where(multipliers > 0, problem.row_upper, problem.row_lower)
-    return np.where(np.isfinite(limits), multipliers, 0)
+def duality_gap(problem: Problem, point: Floats, multipliers: Floats) -> float:
+    """How far the objective at a point is above the bound that the multipliers prove."""
+    return Tangent.of(problem, point, multipliers).gap(problem, point)
 
 
 def proves_infeasible(problem: Problem, claim: Infeasible) -> bool:
     """Whether the weighted sum of the rows is violated everywhere within the bounds."""
     if claim.weights is None:
         return True
-    all_weights = _on_finite_limits(problem, claim.weights)
-    rows = np.flatnonzero(all_weights)
-    point = problem.initial_point() if claim.point is None else claim.point
-    weights, jacobian = all_weights[rows], problem.jacobian(point)[rows]
-    slope, terms = weights @ jacobian, np.abs(weights) @ abs(jacobian)
-    limits = problem.limits(rows, weights)
-
-    lowest = np.where(slope > 0, problem.lower, problem.upper)
-    if problem.nonlinear_rows is None:
-        flat = np.abs(slope) <= _NOISE * terms + 4 * _ROUNDOFF * terms.max(initial=0)
-        intercept = 0.0
-        lowest = np.where(flat, np.clip(0, problem.lower, problem.upper), lowest)
-    else:
-        flat = np.abs(slope) <= _FLAT_NONLINEAR * (terms + np.abs(weights).sum())
-        intercept = weights @ problem.bodies(point)[rows] - slope @ point
-        lowest = np.where(flat, point, lowest)
-    if not np.isfinite(lowest).all():
-        return False
-    margin = intercept + slope @ lowest - weights @ limits
-    return bool(margin > 16 * _ROUNDOFF * (np.abs(weights) @ np.abs(limits) + terms @ abs(lowest)))
+    rows = problem.without_objective()
+    point = np.clip(0, problem.lower, problem.upper) if claim.point is None else claim.point
+    return Tangent.of(rows, point, claim.weights).margin(rows, point) > 0
 
 
 def blocking(problem: Problem, ray: Floats) -> Floats:
@@ -126,7 +139,7 @@ def blocking(problem: Problem, ray: Floats) -> Floats:
 def proves_unbounded(problem: Problem, claim: Unbounded, tolerance: float) -> bool:
     """Whether the point is feasible, and stays so along a ray on which the objective falls."""
     point, ray = claim.point, claim.ray
-    if max_violation(problem, point) > tolerance:
+    if not ray.any() or max_violation(problem, point) > tolerance:
         return False
     if (problem.upper[ray > 0] < np.inf).any() or (problem.lower[ray < 0] > -np.inf).any():
         return False

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from .arrays import Floats
 
@@ -18,6 +18,7 @@ class Candidate:
     point: Floats
     multipliers: Floats | None = None
     certifies: bool = False
+    remote: tuple[Any, ...] = ()  # the same for the shards, in a form that only they read
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Infeasible:
     point: Floats | None = None
     rows: int = 0
     direct: bool = False
+    remote: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -111,6 +111,11 @@ class Functions:
         """The same functions of more variables."""
         return replace(self, layers=tuple(layer.widened(columns) for layer in self.layers))
 
+    def over(self, columns: Ints) -> "Functions":
+        """The same functions of fewer variables, which include all that they depend on."""
+        layers = (replace(each, on_variables=each.on_variables[:, columns]) for each in self.layers)
+        return replace(self, layers=tuple(layers))
+
     def terms(self) -> "Functions":
         """One function for each term of these functions."""
         starts = np.arange(self.top.nnz + 1)
@@ -125,8 +130,7 @@ class Functions:
         if (np.diff(terms.pattern.indptr) > 1).any():
             return None
         columns, pattern = used_columns(terms.pattern)
-        narrow = [replace(each, on_variables=each.on_variables[:, columns]) for each in self.layers]
-        return Separable(columns, Functions(terms.top, tuple(narrow)).combine(pattern.T))
+        return Separable(columns, terms.over(columns).combine(pattern.T))
 
     def _with_top(self, top: Matrix) -> "Functions":
         """These layers under another top, without the nodes that it does not reach."""

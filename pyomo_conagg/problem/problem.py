@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .arrays import Bools, Floats, Ints, Matrix
 from .functions import Convexity, Functions
@@ -119,3 +120,51 @@ class Problem:
 
     def without_integers(self) -> "Problem":
         return replace(self, integer=np.zeros(self.columns, dtype=bool))
+
+    def recession(self) -> "Problem":
+        """The linear problem over the directions, up to unit size, that stay feasible for ever."""
+
+        def zeroed(limits: Floats, missing: float) -> Floats:
+            return np.where(np.isfinite(limits), 0.0, missing)
+
+        return replace(
+            self.without_integers(),
+            offset=0.0,
+            row_lower=zeroed(self.row_lower, -np.inf),
+            row_upper=zeroed(self.row_upper, np.inf),
+            row_shift=np.zeros(self.rows),
+            lower=zeroed(self.lower, -1.0),
+            upper=zeroed(self.upper, 1.0),
+            start=None,
+        )
+
+    def part(self, rows: Ints, columns: Ints) -> "Problem":
+        """Some rows over some columns, which must include all that are in nonlinear terms."""
+        curve, curves = self.nonlinear_objective, self.nonlinear_rows
+        curves = curves and curves.take(rows)
+        return replace(
+            self,
+            cost=self.cost[columns],
+            matrix=self.matrix[rows][:, columns],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            row_shift=self.row_shift[rows],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            integer=self.integer[columns],
+            start=None if self.start is None else self.start[columns],
+            families=(),
+            nonlinear_objective=curve and curve.over(columns),
+            nonlinear_rows=curves.over(columns) if curves and len(curves.rows) else None,
+        )
+
+    def all_curves(self) -> Functions | None:
+        """The nonlinear parts of the rows, and then that of the objective."""
+        rows, objective = self.nonlinear_rows, self.nonlinear_objective
+        if rows and objective:
+            return Functions.stack([rows, objective])
+        if rows:
+            return rows.combine(sparse.eye_array(self.rows + 1, self.rows, format="csr"))
+        if objective:
+            return objective.combine(sparse.eye_array(self.rows + 1, 1, k=-self.rows, format="csr"))
+        return None

@@ -3,7 +3,7 @@
 import enum
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .arrays import Floats
 
@@ -45,5 +45,6 @@ class Solution:
     bound: float = -math.inf
     max_violation: float | None = None
     conflict: Floats | None = None  # the rows' weights in a proof of infeasibility
+    remote: tuple[Any, ...] = ()  # the shards' part of the point and of its multipliers
     peak_rows: int = 0
     history: list[Record] = field(default_factory=list)

@@ -9,6 +9,7 @@ from ..problem.problem import Problem
 from .blocks import Blocks, find_blocks
 from .many_rows import may_be_aggregated, plan_rows, surplus_rows
 from .plan import Decision, Hints, Plan, Role
+from .scenarios import Scenarios, find_scenarios
 
 _SURPLUS = "far more inequalities than variables"
 
@@ -19,21 +20,56 @@ def make_plan(problem: Problem, hints: Hints, *, adaptive: bool) -> Plan:
     if hints.keep is not None:
         allowed &= ~hints.keep
 
+    is_named = hints.complicating is not None
     if hints.complicating is not None:
-        chosen = allowed & hints.complicating
-        blocks = find_blocks(problem, allowed, chosen) if chosen.any() else None
-        if blocks and (blocks.pays or not adaptive):
-            return _plan_blocks(problem, blocks, hints)
-        return plan_rows(problem, chosen, hints, "named in complicating")
+        allowed &= hints.complicating
+    rows = allowed if is_named else surplus_rows(problem, allowed, problem.rows)
+    reason = "named in complicating" if is_named else _SURPLUS
 
-    surplus = surplus_rows(problem, allowed)
-    if not surplus.any() and allowed.any():
-        blocks = find_blocks(problem, allowed, None)
+    notes: list[str] = []
+    scenarios = find_scenarios(problem, allowed, is_named, notes) if adaptive else None
+    # Merging a few rows is no gain while many others must be kept.
+    if scenarios and (is_named or 2 * (problem.rows - len(scenarios.rows)) >= (~rows).sum()):
+        return _plan_scenarios(problem, scenarios, allowed, hints, notes)
+    if allowed.any() and (is_named or not rows.any()):
+        blocks = find_blocks(problem, allowed, allowed if is_named else None, adaptive=adaptive)
         if blocks and (blocks.pays or not adaptive):
             return _plan_blocks(problem, blocks, hints)
-        if not adaptive:
-            return plan_rows(problem, allowed, hints, "this method aggregates all that it can")
-    return plan_rows(problem, surplus, hints, _SURPLUS)
+    if not adaptive and not rows.any():
+        rows, reason = allowed, "this method aggregates all that it can"
+    return replace(plan_rows(problem, rows, hints, reason), notes=tuple(dict.fromkeys(notes)))
+
+
+def _plan_scenarios(
+    problem: Problem, scenarios: Scenarios, allowed: Bools, hints: Hints, notes: list[str]
+) -> Plan:
+    """The core may have many rows of its own."""
+    in_core = np.zeros(problem.rows, dtype=bool)
+    in_core[scenarios.rows] = True
+    if hints.complicating is None:
+        rows = surplus_rows(problem, allowed & in_core, len(scenarios.rows))
+        plan = plan_rows(problem, rows, hints, _SURPLUS)
+    else:
+        plan = plan_rows(problem, allowed & in_core, hints, "named in complicating")
+
+    copies = np.zeros(problem.rows, dtype=int)
+    for family in scenarios.families:
+        copies[family.rows] = len(family)
+    decisions = []
+    for decision in plan.decisions:
+        merged, others = (decision.rows[in_core[decision.rows] == side] for side in (False, True))
+        if len(merged):
+            reason = f"in {copies[merged].max():,} scenarios with the same recourse"
+            decisions.append(Decision(decision.name, merged, Role.MERGED, reason))
+        if len(others):
+            decisions.append(replace(decision, rows=others))
+    return replace(
+        plan,
+        is_complicating=plan.is_complicating | ~in_core,
+        decisions=tuple(decisions),
+        notes=tuple(dict.fromkeys(notes)),
+        scenarios=scenarios,
+    )
 
 
 def _plan_blocks(problem: Problem, blocks: Blocks, hints: Hints) -> Plan:

@@ -26,8 +26,8 @@ def may_be_aggregated(problem: Problem) -> Bools:
     return allowed
 
 
-def surplus_rows(problem: Problem, allowed: Bools) -> Bools:
-    """The inequalities that are worth leaving out. None, where too few of the rows would go."""
+def surplus_rows(problem: Problem, allowed: Bools, among: int) -> Bools:
+    """The inequalities that are worth leaving out. None, if they are few `among` so many rows."""
     candidates = allowed & (problem.row_lower < problem.row_upper)
     surplus = np.zeros(problem.rows, dtype=bool)
     if candidates.sum() < _FEWEST_ROWS:
@@ -40,7 +40,7 @@ def surplus_rows(problem: Problem, allowed: Bools) -> Bools:
     surplus[rest] = len(rest) > _ROWS_PER_VARIABLE * _variables(problem, rest)
 
     count = surplus.sum()
-    if count < max(_FEWEST_ROWS, problem.rows / 3):
+    if count < max(_FEWEST_ROWS, among / 3):
         surplus[:] = False
     elif count < _ROWS_PER_VARIABLE * problem.columns:
         surplus &= count >= _ROWS_PER_VARIABLE * _variables(problem, np.flatnonzero(surplus))

@@ -46,7 +46,7 @@ class Plan:
     """How a problem is to be solved.
 
     Each of `partitions` gives every row its group, or -1 for none. A row may be in several groups,
-    one in each partition. The first holds all complicating rows.
+    one in each partition. The first holds all complicating rows but those of scenarios.
     """
 
     is_complicating: Bools
@@ -54,6 +54,7 @@ class Plan:
     decisions: tuple[Decision, ...] = ()
     notes: tuple[str, ...] = ()
     forced: bool = False  # the user chose the complicating rows
+    linearised: Bools | None = None  # the rows that a subsolver gets only tangents of
     scenarios: Scenarios | None = None
     blocks: Blocks | None = None
 
@@ -64,6 +65,11 @@ class Plan:
     @cached_property
     def kept(self) -> Ints:
         return np.flatnonzero(~self.is_complicating)
+
+    def part(self, rows: Ints) -> "Plan":
+        """The plan for some of the rows, which form no scenarios and no blocks."""
+        partitions = tuple(partition[rows] for partition in self.partitions)
+        return Plan(self.is_complicating[rows], partitions, forced=self.forced)
 
     @classmethod
     def keeping_all(cls, rows: int) -> "Plan":

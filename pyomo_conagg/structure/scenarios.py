@@ -1,10 +1,118 @@
 """Finds many copies of one block that are tied only by a few shared variables."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..problem.arrays import Ints
+import numpy as np
+
+from ..problem.arrays import Bools, Ints, entry_rows, reduce_rows, with_entries
+from ..problem.problem import Problem
+from .copies import Copies, Parts, alike, copies_of, independent_parts
+
+LARGEST_COPY = 150
+"""In rows and in variables. Larger copies seldom share their optimal bases, which are dense."""
+
+_FEWEST_COPIES = 100
+_FEWEST_ROWS = 500
+_FEWEST_NAMED = 4  # copies, where the user has named their rows
+_COPIES_PER_SHARED_VARIABLE = 3
+_MOST_SUMS = 20
+_TRIES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
+    """The families of copies. The *core* is the rest: the problem's `rows` and `columns`."""
+
+    families: list[Copies]
     rows: Ints
+    columns: Ints
+
+
+def find_scenarios(
+    problem: Problem, allowed: Bools, is_named: bool, notes: list[str]
+) -> Scenarios | None:
+    """Copies made of `allowed` rows, if there are enough. `notes` is told of any passed over."""
+    fewest = _FEWEST_NAMED if is_named else _FEWEST_COPIES
+    if problem.columns < fewest or allowed.sum() < (fewest if is_named else _FEWEST_ROWS):
+        return None
+    for is_shared in _guesses(problem):
+        found = split_off_copies(
+            problem, is_shared, allowed, fewest, notes, _summing_rows(problem, is_shared)
+        )
+        merged = problem.rows - len(found.rows)
+        if is_named and merged >= allowed.sum() / 2:
+            return found
+        if merged >= _FEWEST_ROWS and _outnumber_their_variables(found):
+            return found
+    return None
+
+
+def split_off_copies(
+    problem: Problem, is_shared: Bools, allowed: Bools, fewest: int, notes: list[str], is_sum: Bools
+) -> Scenarios:
+    """The families of at least `fewest` copies that remain without the shared variables and the
+    summing rows."""
+    matrix = problem.matrix
+    is_own = ~is_shared[matrix.indices]
+    rows = entry_rows(matrix)
+    own = with_entries(matrix, matrix.data * (is_own & ~is_sum[rows])).copy()
+    own.eliminate_zeros()
+    sums = matrix[np.flatnonzero(is_sum)]
+
+    found: list[Parts] = []
+    for parts in independent_parts(own, fewest, LARGEST_COPY):
+        parts = parts[allowed[parts.rows].all(axis=1)]
+        integers = parts.columns[problem.integer[parts.columns]]
+        if len(integers) >= fewest:
+            notes.append(
+                f"Scenarios with integer variables, such as '{problem.column_name(integers[0])}', "
+                "are not merged: their mean need not be an integer point."
+            )
+        parts = parts[~problem.integer[parts.columns].any(axis=1)]
+        if len(parts) >= fewest:
+            found += alike(problem, own, sums, parts, fewest)
+
+    in_core = np.ones(problem.rows, dtype=bool), np.ones(problem.columns, dtype=bool)
+    for parts in found:
+        in_core[0][parts.rows] = in_core[1][parts.columns] = False
+    core_rows, core_columns = map(np.flatnonzero, in_core)
+    sum_rows = np.flatnonzero(is_sum[core_rows])
+    families = [copies_of(problem, own, sums, sum_rows, parts, core_columns) for parts in found]
+    return Scenarios(families, core_rows, core_columns)
+
+
+def _guesses(problem: Problem) -> Iterator[Bools]:
+    """Sets of shared variables to try: those in more rows than some count that marks a gap."""
+    counts = np.bincount(problem.matrix.indices, minlength=problem.columns)
+    is_curved = np.zeros(problem.columns, dtype=bool)
+    if problem.nonlinear_objective:
+        is_curved[problem.nonlinear_objective.pattern.indices] = True
+    if problem.nonlinear_rows:
+        is_curved[problem.pattern[problem.nonlinear_rows.rows].indices] = True
+
+    distinct, columns = np.unique(counts[~is_curved], return_counts=True)
+    is_likely = (distinct[:-1] <= LARGEST_COPY) & (np.cumsum(columns)[:-1] >= problem.columns / 3)
+    cuts = np.flatnonzero(is_likely & (distinct[:-1] > 0))
+    widest_first = cuts[np.argsort(distinct[cuts] / distinct[cuts + 1], kind="stable")]
+    # The lowest cut is for shared variables that are each in few rows, as sparse features are.
+    for cut in dict.fromkeys([*widest_first[: _TRIES - 1], *cuts[:1]]):
+        yield is_curved | (counts > distinct[cut])
+    if is_curved.any() and is_curved.mean() < 0.5 and not len(cuts):
+        yield is_curved
+
+
+def _summing_rows(problem: Problem, is_shared: Bools) -> Bools:
+    """The few rows that have far more unshared variables than the others."""
+    matrix = problem.matrix
+    lengths = reduce_rows(np.add, matrix, (~is_shared)[matrix.indices].astype(np.int32), 0)
+    place = max(len(lengths) // 2, len(lengths) - _MOST_SUMS - 1)
+    return lengths > max(3, 4 * np.partition(lengths, place)[place])
+
+
+def _outnumber_their_variables(scenarios: Scenarios) -> bool:
+    """An optimum can set apart as many scenarios as there are shared variables."""
+    touched = np.zeros(len(scenarios.columns), dtype=bool)
+    for family in scenarios.families:
+        touched[family.technology.indices] = True
+    return bool(sum(map(len, scenarios.families)) >= _COPIES_PER_SHARED_VARIABLE * touched.sum())

@@ -24,21 +24,27 @@ class Aggregates:
     upper: Floats
     weights: Matrix
     curved: Bools
+    keys: Ints | None = None  # whatever their maker wants to know them by
 
     def __len__(self) -> int:
         return len(self.upper)
 
     def __getitem__(self, which: Bools | Ints) -> "Aggregates":
+        keys = None if self.keys is None else self.keys[which]
         return Aggregates(
-            self.matrix[which], self.upper[which], self.weights[which], self.curved[which]
+            self.matrix[which], self.upper[which], self.weights[which], self.curved[which], keys
         )
 
     def __add__(self, other: "Aggregates") -> "Aggregates":
+        if not len(self):
+            return other
+        ours, theirs = self.keys, other.keys
         return Aggregates(
             sparse.vstack([self.matrix, other.matrix], format="csr"),
             np.concatenate([self.upper, other.upper]),
             sparse.vstack([self.weights, other.weights], format="csr"),
             np.concatenate([self.curved, other.curved]),
+            None if ours is None or theirs is None else np.concatenate([ours, theirs]),
         )
 
     @classmethod

@@ -104,11 +104,8 @@ def _start(problem: Problem, guesses: Sequence[Floats]) -> Floats | None:
 
     points = [*guesses, problem.initial_point()]
     points = [each for point in points for each in (interior(point), np.clip(point, lower, upper))]
-    curves = [each for each in (problem.nonlinear_objective, problem.nonlinear_rows) if each]
-    if not curves:
-        return points[0]
-    every = curves[0].stack(curves) if len(curves) > 1 else curves[0]
-    return inside_domain(every, points, lower, upper)
+    curves = problem.all_curves()
+    return inside_domain(curves, points, lower, upper) if curves else points[0]
 
 
 def _least_violation(problem: Problem, context: Context, start: Floats) -> Subsolution:

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from ..clock import Clock
 from ..problem.arrays import Floats, Ints, Matrix, entry_rows
-from ..problem.functions import Evaluation, Functions
+from ..problem.functions import Evaluation
 from ..problem.problem import Problem
 
 
@@ -15,7 +15,7 @@ class Callbacks:
 
     def __init__(self, problem: Problem, clock: Clock) -> None:
         self._problem, self._clock = problem, clock
-        self._curves = _all_curves(problem)
+        self._curves = problem.all_curves()
         self._point: Floats = np.zeros(0)
         self._here: Evaluation | None = None
         linear = sparse.vstack([problem.matrix, sparse.csr_array(problem.cost[None])], format="csr")
@@ -86,19 +86,6 @@ class _Pattern:
 
 def _keys(matrix: Matrix) -> Ints:
     return entry_rows(matrix).astype(np.int64) * matrix.shape[1] + matrix.indices
-
-
-def _all_curves(problem: Problem) -> Functions | None:
-    rows, objective = problem.nonlinear_rows, problem.nonlinear_objective
-    if rows and objective:
-        return Functions.stack([rows, objective])
-    if rows:
-        return rows.combine(sparse.eye_array(problem.rows + 1, problem.rows, format="csr"))
-    if objective:
-        return objective.combine(
-            sparse.eye_array(problem.rows + 1, 1, k=-problem.rows, format="csr")
-        )
-    return None
 
 
 def _finite(values: Floats) -> Floats:

@@ -11,18 +11,20 @@ from dataclasses import replace
 import numpy as np
 
 from ...clock import Stopped
-from ...problem.arrays import Floats, Ints
+from ...problem.arrays import Floats
 from ...problem.check import column_violation
-from ...problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
-from ...problem.problem import Problem
+from ...problem.claims import Candidate, Claim, Infeasible, Iterate
 from ...structure.plan import Plan
-from ...subsolvers.base import Aggregates, Outcome, Subsolution
+from ...subsolvers.base import Outcome, Subsolution
 from ..task import Task
-from .pool import Findings, Pool
+from .pool import Findings, LocalPool, Pool
 from .relaxation import Relaxation
+from .unbounded import rays_through, recession_claims
 
-_BOX_RADII = (1e5, 1e9)
+_LINEAR_RADII = (1e5, 1e9)
+_NONLINEAR_RADII = (1e3, 1e6, 1e9)
 _ROUNDS_BEFORE_SPLITTING = 20
+_MOST_TANGENT_ROUNDS = 5000
 _INTEGER_SPREAD = 8  # a round of branch and bound is dear, so it gets more rows
 _MOST_HELD = 0.5  # of the complicating rows; past that the rest may as well come too
 
@@ -33,25 +35,37 @@ def solve_by_rows(task: Task) -> Iterator[Claim]:
 
 
 def solve_directly(task: Task) -> Iterator[Claim]:
-    whole = replace(task, plan=Plan.keeping_all(task.problem.rows))
-    return (replace(claim, direct=True) for claim in solve_by_rows(whole))
+    return (replace(claim, direct=True) for claim in solve_by_rows(_whole(task)))
 
 
 def final_claims(task: Task) -> Iterator[Claim]:
     """The claims of a run that serves another, without the iterates on the way to them."""
-    for solve in (solve_by_rows, solve_directly)[not len(task.plan.complicating) :]:
-        yield from (c for c in solve(task) if not (isinstance(c, Iterate) and c.provisional))
+    for attempt in (task, _whole(task)) if len(task.plan.complicating) else (task,):
+        claims = solve_by_rows(attempt)
+        yield from (each for each in claims if not (isinstance(each, Iterate) and each.provisional))
+
+
+def _whole(task: Task) -> Task:
+    return replace(task, plan=Plan.keeping_all(task.problem.rows))
 
 
 class _Rounds:
     def __init__(self, task: Task) -> None:
         self._task, self._problem = task, task.problem
         self._settings = task.context.settings
-        self._pool = Pool(task.problem, task.plan, min(1e-8, self._settings.feasibility_tol / 10))
         self._relaxation = Relaxation(task)
         self._subsolver = self._relaxation.subsolver
-        self._is_whole = not len(task.plan.complicating)
-        self._radii = iter(() if self._is_whole else _BOX_RADII)
+        tolerance = min(1e-8, self._settings.feasibility_tol / 10)
+        if task.remote:
+            self._pool: Pool = task.remote.pool(task.problem, tolerance)
+        else:
+            self._pool = pool = LocalPool(task.problem, task.plan, tolerance)
+            self._relaxation.add(pool.named(task.remembered))
+        self._is_linear = task.problem.is_linear and self._pool.is_exact
+        radii = (_LINEAR_RADII if self._pool.size else ()) if self._is_linear else _NONLINEAR_RADII
+        self._radii = iter(radii)
+        self._boxed_optimum: Floats | None = None
+        self._last_point: Floats = np.zeros(0)
         self._integers_wait = bool(task.problem.integer.any())
         self._is_integer = False
         self._incumbent: Iterate | None = None
@@ -69,63 +83,77 @@ class _Rounds:
                 moved_on = self._widen_box()
             elif found.outcome is Outcome.UNBOUNDED:
                 moved_on = self._widen_box() or (yield from self._at_unbounded())
+            elif found.outcome is Outcome.INFEASIBLE:
+                if self._pool.size and not self._problem.convexity.proven:
+                    return  # with all the rows to guide it, Ipopt may yet find a point
+                moved_on = False
+                yield self._infeasible(found)
             else:
                 moved_on = False
-                if found.outcome is Outcome.INFEASIBLE:
-                    weights = self._relaxation.multipliers(found)
-                    yield Infeasible(weights, found.point, self._relaxation.rows)
-            if not moved_on and not self._subsolver.try_harder():
+            # Ipopt can fail, or stop short, on an unbounded model without saying so.
+            if not (
+                moved_on
+                or self._subsolver.try_harder()
+                or (not self._is_linear and self._widen_box())
+            ):
                 return
 
     def _prepare(self) -> None:
-        problem = self._problem
-        if self._settings.warmstart:
-            self._hold_rows(self._task.remembered)
-            if problem.start is not None and np.isfinite(problem.start).any():
-                start = problem.initial_point()
-                self._offer(start, self._pool.inspect(start, self._relaxation.held))
-                self._add_unheld(self._pool.nearest(start))
-        if self._is_whole and self._integers_wait:
+        problem, start = self._problem, self._problem.initial_point()
+        has_values = problem.start is not None and np.isfinite(problem.start).any()
+        is_warm = self._settings.warmstart and has_values
+        if is_warm:
+            self._offer(start, self._inspect(start))
+        if self._pool.size and (is_warm or not self._is_linear):
+            self._relaxation.add_unheld(self._pool.nearest(start))
+        if self._integers_wait and not self._pool.size:
             self._require_integers()
 
     def _is_paying(self) -> bool:
-        plan = self._task.plan
-        return plan.forced or len(self._relaxation.held) <= _MOST_HELD * len(plan.complicating)
+        if not self._pool.is_exact:
+            return self._round < _MOST_TANGENT_ROUNDS
+        is_forced = self._task.plan.forced or self._task.remote is not None
+        return is_forced or len(self._relaxation.held) <= _MOST_HELD * self._pool.size
 
     def _at_optimum(self, found: Subsolution) -> Generator[Claim, None, bool]:
         """Report the relaxed optimum, and tighten the relaxation. False if nothing is left."""
-        assert found.point is not None
-        relaxation = self._relaxation
+        point, relaxation = found.point, self._relaxation
+        assert point is not None
         self._round += 1
-        spread = 2 ** min(self._round // _ROUNDS_BEFORE_SPLITTING, 10)
-        spread *= _INTEGER_SPREAD if self._is_integer else 1
-        findings = self._pool.inspect(found.point, relaxation.held, spread)
-        leans = relaxation.leans_on_box(found.point)
+        findings = self._inspect(point)
+        # A tangent that the subsolver's tolerance swallows would be added for ever.
+        is_stuck = not self._pool.is_exact and np.array_equal(point, self._last_point)
+        self._last_point = point
+        has_cuts = bool(len(findings.aggregates)) and not is_stuck
+        leans = relaxation.leans_on_box(point)
         # With integers, a box may hide a better point however far from it the optimum lies.
         is_bound = not leans and not (self._is_integer and relaxation.is_boxed)
-        iterate = self._iterate(found.point, findings, found)
         iterate = replace(
-            iterate,
+            self._iterate(point, findings, found),
             bound=found.bound if is_bound else -math.inf,
-            provisional=bool(len(findings.aggregates)) or not is_bound,
+            provisional=(has_cuts and self._pool.is_exact) or not is_bound,
         )
-        if not self._is_integer:
-            yield self._best_of(iterate)
-            relaxation.forget_idle(found)
-        relaxation.add(findings.aggregates)
         if self._is_integer:
-            self._offer(found.point, findings)
-            for point in found.others:
-                elsewhere = self._pool.inspect(point, relaxation.held, spread)
-                self._offer(point, elsewhere)
+            relaxation.add(findings.aggregates)
+            self._offer(point, findings)
+            for other in found.others:
+                self._offer(other, elsewhere := self._inspect(other))
                 relaxation.add(elsewhere.aggregates)
             yield self._best_of(iterate)
             self._start_from_incumbent()
+        else:
+            yield self._best_of(iterate)
+            relaxation.forget_idle(found)
+            relaxation.add(findings.aggregates)
 
-        if len(findings.aggregates):
-            if relaxation.is_boxed and not leans:
+        if has_cuts:
+            if relaxation.is_boxed and not leans and self._is_linear:
                 relaxation.box(None)
             return True
+        if leans and not self._is_linear:
+            if self._boxed_optimum is not None:
+                yield from rays_through(self._boxed_optimum, point, relaxation.rows)
+            self._boxed_optimum = point
         if relaxation.is_boxed:
             return self._widen_box()
         if self._integers_wait:
@@ -136,49 +164,33 @@ class _Rounds:
     def _at_stop(self, found: Subsolution) -> Iterator[Claim]:
         """Pass on what an unfinished branch and bound has found."""
         for point in (*found.others, found.point):
-            if point is not None:
-                self._offer(point, self._pool.inspect(point, self._relaxation.held))
+            if point is not None and not self._task.remote:
+                self._offer(point, self._inspect(point))
         bound = -math.inf if self._relaxation.is_boxed else found.bound
         if self._incumbent:
-            yield replace(self._incumbent, bound=bound, rows=self._relaxation.rows)
+            provisional = not self._is_integer
+            yield replace(
+                self._incumbent, bound=bound, rows=self._relaxation.rows, provisional=provisional
+            )
         raise Stopped
 
     def _at_unbounded(self) -> Generator[Claim, None, bool]:
-        """An unbounded relaxation says nothing of the model, so look for the model's own ray.
-
-        If it has none, the rows that show as much also give the relaxation a bound.
-        """
-        task = self._task
-        settings = replace(self._settings, warmstart=False, feasibility_tol=1e-10)
-        context = replace(task.context, settings=settings)
-        for claim in final_claims(Task(_recession(self._problem), task.plan, context)):
-            if not isinstance(claim, Iterate):
-                continue
-            direction = claim.candidate()
-            if claim.objective < 0:
-                yield from self._along(direction.point)
-            rows = self._relaxation.rows
-            if direction.multipliers is not None:
-                self._hold_rows(np.flatnonzero(direction.multipliers))
-            if self._relaxation.rows > rows:
+        """True if rows were found that bound the relaxation."""
+        if not self._is_linear:
+            return False
+        for claim in recession_claims(self._task, final_claims, self._is_integer):
+            if not isinstance(claim, Candidate):
+                yield claim
+            elif self._relaxation.add_unheld(self._pool.carrying(claim)):
                 return True
-            if claim.objective >= 0:
-                break
-        if self._is_integer:  # branch and bound says "unbounded" of some infeasible models
-            yield from self._along(None)
         return False
 
-    def _along(self, ray: Floats | None) -> Iterator[Claim]:
-        """A model with a ray is unbounded if it has any feasible point."""
-        for claim in final_claims(replace(self._task, problem=self._problem.without_objective())):
-            if not isinstance(claim, Iterate):
-                yield claim
-            elif ray is not None:
-                point = claim.candidate().point
-                yield Unbounded(point, np.where(np.abs(ray) > 1e-12, ray, 0), claim.rows)
-                yield Unbounded(point, ray, claim.rows)
-            if isinstance(claim, Iterate) and claim.violation <= self._settings.feasibility_tol:
-                return
+    def _infeasible(self, found: Subsolution) -> Infeasible:
+        rows = self._relaxation.rows
+        if found.multipliers is None or not self._pool.is_exact:
+            return Infeasible(rows=rows)
+        proof = self._relaxation.candidate(self._problem.initial_point(), found, self._pool)
+        return Infeasible(proof.multipliers, found.point, rows, remote=proof.remote)
 
     def _widen_box(self) -> bool:
         """Use the next larger box, or none after the last. False if that changes nothing."""
@@ -195,23 +207,16 @@ class _Rounds:
         if self._incumbent:
             self._subsolver.start_from(self._incumbent.candidate().point)
 
-    def _hold_rows(self, rows: Ints) -> None:
-        """Add every limited side of these rows."""
-        rows = rows[self._task.plan.is_complicating[rows]]
-        for side, limits in ((1.0, self._problem.row_upper), (-1.0, self._problem.row_lower)):
-            limited = rows[np.isfinite(limits[rows])]
-            self._add_unheld(self._pool.single_rows(limited, np.full(len(limited), side)))
-
-    def _add_unheld(self, aggregates: Aggregates) -> None:
-        def keys(rows: Aggregates) -> Floats:
-            return (rows.weights.indices + 1) * np.sign(rows.weights.data)
-
-        self._relaxation.add(aggregates[~np.isin(keys(aggregates), keys(self._relaxation.held))])
+    def _inspect(self, point: Floats) -> Findings:
+        spread = 2 ** min(self._round // _ROUNDS_BEFORE_SPLITTING, 10 * self._pool.is_exact)
+        spread *= _INTEGER_SPREAD if self._is_integer else 1
+        return self._pool.inspect(point, self._relaxation.keys, spread)
 
     def _iterate(self, point: Floats, findings: Findings, found: Subsolution | None) -> Iterate:
         problem = self._problem
-        multipliers = self._relaxation.multipliers(found) if found else None
-        candidate = Candidate(point, None if problem.integer.any() else multipliers, True)
+        candidate = Candidate(point)
+        if found and not problem.integer.any():
+            candidate = self._relaxation.candidate(point, found, self._pool)
         violation = max(findings.violation, column_violation(problem, point))
         objective, rows = problem.objective(point), self._relaxation.rows
         return Iterate(lambda: candidate, objective, -math.inf, findings.residual, violation, rows)
@@ -227,26 +232,10 @@ class _Rounds:
         """A feasible point is worth more to a user who stops the run than a relaxed optimum."""
         if self._incumbent is None or iterate.violation <= self._settings.feasibility_tol:
             return iterate
-        # A continuous model goes on to a vertex, which has duals.
-        provisional = not self._problem.integer.any()
+        # With integers it ends the run once it is within the gap. Else the run goes on, for duals.
+        gap = self._incumbent.objective - iterate.bound
+        is_near = gap <= self._settings.allowed_gap(self._incumbent.objective)
+        provisional = not (self._problem.integer.any() and is_near)
         return replace(
             self._incumbent, bound=iterate.bound, rows=iterate.rows, provisional=provisional
         )
-
-
-def _recession(problem: Problem) -> Problem:
-    """The problem whose points are the directions, up to unit size, that stay feasible for ever."""
-
-    def zeroed(limits: Floats, missing: float) -> Floats:
-        return np.where(np.isfinite(limits), 0.0, missing)
-
-    return replace(
-        problem.without_integers(),
-        offset=0.0,
-        row_lower=zeroed(problem.row_lower, -np.inf),
-        row_upper=zeroed(problem.row_upper, np.inf),
-        row_shift=np.zeros(problem.rows),
-        lower=zeroed(problem.lower, -1.0),
-        upper=zeroed(problem.upper, 1.0),
-        start=None,
-    )

@@ -1,11 +1,14 @@
 """The complicating rows, and the aggregates that their violations call for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from ...problem.arrays import Bools, Floats, Ints, reduce_rows
+from ...problem.claims import Candidate
+from ...problem.domain import inside_domain
 from ...problem.problem import Problem
 from ...structure.plan import Plan
 from ...subsolvers.base import Aggregates
@@ -20,56 +23,129 @@ class Findings:
     violation: float
 
 
-class Pool:
+class Pool(Protocol):
     """Gives each violated group the weights `violation ** p`, with p at its limit of infinity.
 
     The aggregate is then the group's worst row. It stays as sparse as the model, and it lets a run
-    end exactly. Starting from a lower p took more time on every family of models measured.
+    end exactly. Its key is the row's number plus one, negated for the lower limit.
     """
 
-    def __init__(self, problem: Problem, plan: Plan, tolerance: float) -> None:
-        self._problem, self._plan = problem, plan
-        matrix = problem.matrix
-        self._norms = np.sqrt(reduce_rows(np.add, matrix, np.square(matrix.data), 0))
-        if problem.nonlinear_rows:
-            self._norms[problem.nonlinear_rows.rows] = 1
-        self._norms[self._norms == 0] = 1
-        # An objective can be far off while a row of small coefficients is hardly violated.
-        self._thresholds = tolerance * np.minimum(self._norms, 1)
-        self._thresholds[plan.kept] = np.inf
+    @property
+    def size(self) -> int: ...
 
-    def inspect(self, point: Floats, held: Aggregates, spread: int = 1) -> Findings:
-        """Evaluate every row. `spread` splits each group into that many."""
-        excess = self._problem.excess(point)
-        rows = np.flatnonzero(excess != 0)
-        excess = excess[rows]
-        sizes = np.abs(excess)
-        relative = sizes / self._problem.limit_scales(rows, excess)
-        wanted = (sizes > self._thresholds[rows]) & ~self._is_held(rows, excess, held)
-        aggregates = self._worst(rows[wanted], excess[wanted], spread)
-        return Findings(aggregates, _norm(sizes), float(relative.max(initial=0)))
+    @property
+    def is_exact(self) -> bool:
+        """False if some aggregates are only tangents to their rows."""
+
+    def inspect(self, point: Floats, held: Ints, spread: int = 1) -> Findings:
+        """Evaluate every row. `held` lists keys to pass over, and `spread` splits each group."""
 
     def nearest(self, point: Floats) -> Aggregates:
         """Each group's row that is closest to its limit at a point, or furthest past it."""
+
+    def carrying(self, candidate: Candidate) -> Aggregates:
+        """The rows on which a candidate has multipliers."""
+
+    def remote_part(self, held: Aggregates, multipliers: Floats) -> tuple[Any, ...]:
+        """What a claim must carry for the multipliers of rows that are not in the problem."""
+
+
+class LocalPool:
+    """A `Pool` of rows that are in this process."""
+
+    def __init__(self, problem: Problem, plan: Plan, tolerance: float) -> None:
+        self._problem, self._plan = problem, plan
+        self.size, self.is_exact = len(plan.complicating), plan.linearised is None
+        matrix = problem.matrix
+        self.norms = np.sqrt(reduce_rows(np.add, matrix, np.square(matrix.data), 0))
+        if problem.nonlinear_rows:
+            self.norms[problem.nonlinear_rows.rows] = 1
+        self.norms[self.norms == 0] = 1
+        self._tolerance = tolerance
+
+    def inspect(self, point: Floats, held: Ints, spread: int = 1) -> Findings:
+        rows, excess, residual, violation = self.worst(point, held, spread)
+        return Findings(self.single_rows(rows, np.sign(excess), point), residual, violation)
+
+    def worst(self, point: Floats, held: Ints, spread: int) -> tuple[Ints, Floats, float, float]:
+        """The rows to add and their excess, the residual, and the worst violation."""
+        excess = self._problem.excess(point)
+        rows = np.flatnonzero(excess != 0)
+        excess, norms = excess[rows], self.norms[rows]
+        sizes = np.abs(excess)
+        violation = float((sizes / self._problem.limit_scales(rows, excess)).max(initial=0))
+        with np.errstate(over="ignore"):
+            residual = float(np.sqrt(np.square(sizes).sum()))
+
+        # An objective can be far off while a row of small coefficients is hardly violated.
+        is_wanted = sizes > self._tolerance * np.minimum(norms, 1)
+        is_wanted &= self._plan.is_complicating[rows] & ~self._is_held(rows, excess, held)
+        wanted = np.flatnonzero(is_wanted)
+        # With few violated, leaving some out would only cost another round.
+        if len(wanted) > self._problem.columns // 2 or self._plan.forced:
+            wanted = wanted[self._best_of_groups(rows[wanted], (sizes / norms)[wanted], spread)]
+        return rows[wanted], excess[wanted], residual, violation
+
+    def nearest(self, point: Floats) -> Aggregates:
         problem, rows = self._problem, self._plan.complicating
         bodies = np.nan_to_num(problem.bodies(point)[rows], posinf=0, neginf=0)
         above, below = bodies - problem.row_upper[rows], problem.row_lower[rows] - bodies
-        distance = np.maximum(above, below) / self._norms[rows]
-        chosen = self._best_of_groups(rows, distance, 1)
-        return self.single_rows(rows[chosen], np.where(above > below, 1.0, -1.0)[chosen])
+        chosen = self._best_of_groups(rows, np.maximum(above, below) / self.norms[rows], 1)
+        return self.single_rows(rows[chosen], np.where(above > below, 1.0, -1.0)[chosen], point)
 
-    def single_rows(self, rows: Ints, sides: Floats) -> Aggregates:
-        """One aggregate for each row: its upper side where `sides` is +1, its lower where -1."""
+    def carrying(self, candidate: Candidate) -> Aggregates:
+        weights = np.zeros(0) if candidate.multipliers is None else candidate.multipliers
+        return self.named(np.flatnonzero(weights))
+
+    def remote_part(self, held: Aggregates, multipliers: Floats) -> tuple[Any, ...]:
+        return ()
+
+    def named(self, rows: Ints) -> Aggregates:
+        """Every limited side of those of these rows that are complicating."""
+        rows = rows[self._plan.is_complicating[rows]]
+        upper = rows[np.isfinite(self._problem.row_upper[rows])]
+        lower = rows[np.isfinite(self._problem.row_lower[rows])]
+        sides = np.repeat([1.0, -1.0], [len(upper), len(lower)])
+        return self.single_rows(np.append(upper, lower), sides, self._problem.initial_point())
+
+    def single_rows(self, rows: Ints, sides: Floats, point: Floats) -> Aggregates:
+        """An aggregate for each row: its upper side where `sides` is +1, its lower where -1.
+
+        A row that the plan has linearised gives its tangent at the point.
+        """
         entries = (sides, rows.astype(np.int32), np.arange(len(rows) + 1, dtype=np.int32))
         weights = sparse.csr_array(entries, shape=(len(rows), self._problem.rows))
-        return Aggregates.of(self._problem, weights)
+        keys = (rows + 1) * sides.astype(int)
+        if self._plan.linearised is None or not self._plan.linearised[rows].any():
+            return replace(Aggregates.of(self._problem, weights), keys=keys)
+        is_tangent = self._plan.linearised[rows]
+        exact = Aggregates.of(self._problem, weights[~is_tangent])
+        tangents = Aggregates.of(
+            self._problem, weights[is_tangent], self._tame(rows[is_tangent], point)
+        )
+        both = replace(exact, keys=keys[~is_tangent]) + replace(tangents, keys=keys[is_tangent])
+        both = both[np.argsort(np.argsort(is_tangent, kind="stable"))]
+        return both[np.isfinite(both.upper)]
 
-    def _worst(self, rows: Ints, excess: Floats, spread: int) -> Aggregates:
-        # With so few violated, leaving some out would only cost another round.
-        if len(rows) > self._problem.columns // 2 or self._plan.forced:
-            chosen = self._best_of_groups(rows, np.abs(excess) / self._norms[rows], spread)
-            rows, excess = rows[chosen], excess[chosen]
-        return self.single_rows(rows, np.sign(excess))
+    def _tame(self, rows: Ints, point: Floats) -> Floats:
+        """The point or, if these rows are undefined or very steep there, one on the way to it."""
+        problem = self._problem
+        assert problem.nonlinear_rows is not None
+        curves = problem.nonlinear_rows.take(rows)
+
+        def is_tame(where: Floats) -> bool:
+            here = curves.at(where)
+            return bool(np.isfinite(here.values).all() and (np.abs(here.jacobian.data) < 1e7).all())
+
+        if is_tame(point):
+            return point
+        good = inside_domain(curves, [problem.initial_point()], problem.lower, problem.upper)
+        if good is None:
+            return point
+        for _ in range(50):
+            middle = (good + point) / 2
+            good, point = (middle, point) if is_tame(middle) else (good, middle)
+        return good
 
     def _best_of_groups(self, rows: Ints, scores: Floats, spread: int) -> Ints:
         """The positions of the rows with the top score of some group, one for each."""
@@ -78,20 +154,22 @@ class Pool:
             groups = partition[rows] + 1  # rows outside this partition go to group 0
             if spread > 1:
                 groups = np.where(groups > 0, groups.astype(int) * spread + rows % spread, 0)
-            best = np.full(groups.max() + 1, -np.inf)
-            np.maximum.at(best, groups, scores)
-            top = np.flatnonzero(scores == best[groups])
-            named, first = np.unique(groups[top], return_index=True)
-            chosen.append(top[first[named > 0]])
+            top = top_of_groups(groups, scores)
+            chosen.append(top[groups[top] > 0])
         return np.unique(np.concatenate(chosen))
 
-    def _is_held(self, rows: Ints, excess: Floats, held: Aggregates) -> Bools:
+    def _is_held(self, rows: Ints, excess: Floats, held: Ints) -> Bools:
         """A subsolver may leave a row that it holds violated, within its own tolerance."""
         sides = np.zeros((2, self._problem.rows), dtype=bool)
-        sides[(held.weights.data > 0).astype(int), held.weights.indices] = True
+        sides[(held > 0).astype(int), np.abs(held) - 1] = True
+        if self._plan.linearised is not None:
+            sides &= ~self._plan.linearised
         return np.where(excess > 0, sides[1][rows], sides[0][rows])
 
 
-def _norm(sizes: Floats) -> float:
-    with np.errstate(over="ignore"):
-        return float(np.sqrt(np.square(sizes).sum()))
+def top_of_groups(groups: Ints, scores: Floats) -> Ints:
+    """The position of one member with the top score, for each group."""
+    best = np.full(groups.max(initial=0) + 1, -np.inf)
+    np.maximum.at(best, groups, scores)
+    top = np.flatnonzero(scores == best[groups])
+    return top[np.unique(groups[top], return_index=True)[1]]

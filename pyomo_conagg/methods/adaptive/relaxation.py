@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ...problem.arrays import Floats
+from ...problem.arrays import Floats, Ints
+from ...problem.claims import Candidate
 from ...subsolvers.base import Aggregates, Subsolution
 from ...subsolvers.choose import make_subsolver
 from ..task import Task
+from .pool import Pool
 
 _IDLE_ROUNDS = 3
 
@@ -25,12 +27,23 @@ class Relaxation:
     def rows(self) -> int:
         return len(self._kept) + len(self.held)
 
+    @property
+    def keys(self) -> Ints:
+        return np.zeros(0, dtype=int) if self.held.keys is None else self.held.keys
+
     def add(self, aggregates: Aggregates) -> None:
         if len(aggregates):
             self.subsolver.add(aggregates)
             self.held += aggregates
             self._idle = np.concatenate([self._idle, np.zeros(len(aggregates), dtype=int)])
             self._last_tight_at = np.concatenate([self._last_tight_at, [np.inf] * len(aggregates)])
+
+    def add_unheld(self, aggregates: Aggregates) -> bool:
+        """Add those that are not held already, and say whether there were any."""
+        assert aggregates.keys is not None
+        fresh = aggregates[~np.isin(aggregates.keys, self.keys)]
+        self.add(fresh)
+        return bool(len(fresh))
 
     def forget_idle(self, found: Subsolution) -> None:
         """Drop what has been slack for some rounds, if the objective has risen since.
@@ -49,8 +62,12 @@ class Relaxation:
             self.held, self._idle = self.held[~stale], self._idle[~stale]
             self._last_tight_at = self._last_tight_at[~stale]
 
-    def multipliers(self, found: Subsolution) -> Floats | None:
-        return found.row_multipliers(self._kept, self.held)
+    def candidate(self, point: Floats, found: Subsolution, pool: Pool) -> Candidate:
+        """The point, with the subproblem's multipliers shared out among the model's rows."""
+        if found.multipliers is None:
+            return Candidate(point)
+        remote = pool.remote_part(self.held, found.multipliers[len(self._kept) :])
+        return Candidate(point, found.row_multipliers(self._kept, self.held), pool.is_exact, remote)
 
     @property
     def is_boxed(self) -> bool:

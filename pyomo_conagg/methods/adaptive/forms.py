@@ -1,0 +1,52 @@
+"""Runs the form of the adaptive method that the plan calls for."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...problem.claims import Claim
+from ...structure.plan import Plan
+from ..task import Task
+from .kinks import without_kinks
+from .many_rows import solve_by_rows, solve_directly
+from .scenarios.method import solve_by_scenarios, solve_with_means
+
+
+def iterate(task: Task) -> Iterator[Claim]:
+    """A form that stops paying returns, and a simpler one takes over."""
+    plan, note = task.plan, task.context.note
+    if task.remote:
+        partition = task.remote.partition()
+        yield from solve_with_means(task, partition, np.inf) if partition else solve_by_rows(task)
+        return
+    if not task.problem.is_linear and (claims := without_kinks(_rows_only(task), solve_by_rows)):
+        yield from claims
+        return
+    if plan.blocks:
+        from .blocks import solve_by_blocks
+
+        yield from solve_by_blocks(task)
+    if plan.scenarios:
+        yield from solve_by_scenarios(task)
+    if len(_rows_only(task).plan.complicating):
+        yield from solve_by_rows(_rows_only(task))
+    if len(plan.complicating):
+        note("Aggregation has stopped paying, so the model is solved directly.")
+    else:
+        note("Aggregation cannot pay here, so the model is solved directly.")
+    yield from solve_directly(task)
+
+
+def _rows_only(task: Task) -> Task:
+    """The task without its blocks and its scenarios, whose rows are then kept."""
+    plan = task.plan
+    if plan.blocks:
+        return replace(task, plan=Plan.keeping_all(task.problem.rows))
+    if not plan.scenarios:
+        return task
+    in_core = np.zeros(task.problem.rows, dtype=bool)
+    in_core[plan.scenarios.rows] = True
+    return replace(
+        task, plan=Plan(plan.is_complicating & in_core, plan.partitions, forced=plan.forced)
+    )

@@ -1,0 +1,109 @@
+"""Convex models with `abs` or `max`, whose optima tend to lie where Ipopt has no derivative.
+
+Each term with a kink gets a variable of its own that must lie above it. That row is only ever
+given to a subsolver linearised, which is exact for the pieces of a piecewise linear term.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ...problem.arrays import Bools, entry_rows, widened, with_entries
+from ...problem.claims import Candidate, Claim, Infeasible, Iterate
+from ...problem.curvature import analyse
+from ...problem.functions import Functions
+from ...problem.problem import Problem
+from ...structure.plan import Plan
+from ..task import Task
+
+
+def without_kinks(task: Task, solve: Callable[[Task], Iterator[Claim]]) -> Iterator[Claim] | None:
+    """The claims of solving a problem with its kinks lifted out, or None if it has none to lift."""
+    problem = task.problem
+    lifted = _lifted(problem) if problem.convexity.proven else None
+    if lifted is None:
+        return None
+    count = lifted.rows - problem.rows
+    own_groups = max((each.max(initial=0) for each in task.plan.partitions), default=0) + 1
+    partitions = task.plan.partitions or (np.full(problem.rows, -1),)
+    plan = Plan(
+        np.pad(task.plan.is_complicating, (0, count), constant_values=True),
+        (np.concatenate([partitions[0], own_groups + np.arange(count)]),),
+        forced=True,
+        linearised=np.arange(lifted.rows) >= problem.rows,
+    )
+    return (_lowered(problem, claim) for claim in solve(replace(task, problem=lifted, plan=plan)))
+
+
+def _lifted(problem: Problem) -> Problem | None:
+    curves = [each for each in (problem.nonlinear_rows, problem.nonlinear_objective) if each]
+    if not any(each.has_kinks for each in curves):
+        return None
+    every = problem.all_curves()
+    assert every is not None
+    top, owners = every.top, entry_rows(every.top)
+    sides = np.where(np.append(np.isfinite(problem.row_upper), True), 1.0, -1.0)[owners]
+    terms = replace(every, top=with_entries(top, top.data * sides)).terms()
+    facts = analyse(terms, problem.lower, problem.upper)
+    kinked = np.flatnonzero(_is_kinked(every)[top.indices])
+    if not facts.convex[kinked].all():
+        return None
+
+    count, rows = len(kinked), problem.rows
+    width = problem.columns + count
+    rest = with_entries(top, np.where(np.isin(np.arange(top.nnz), kinked), 0, top.data)).copy()
+    rest.eliminate_zeros()
+    stand_ins = sparse.csr_array(
+        (sides[kinked], (owners[kinked], np.arange(count))), (rows + 1, count)
+    )
+    every = replace(every, top=sparse.vstack([rest, terms.top[kinked]], format="csr")).widened(
+        width
+    )
+    smooth_objective = every.take(np.array([rows]))
+    blocks = [[problem.matrix, stand_ins[:rows]], [None, -sparse.eye_array(count)]]
+    return replace(
+        problem,
+        cost=np.concatenate([problem.cost, stand_ins[[rows]].toarray()[0]]),
+        matrix=widened(sparse.block_array(blocks, format="csr"), width),
+        row_lower=np.pad(problem.row_lower, (0, count), constant_values=-np.inf),
+        row_upper=np.pad(problem.row_upper, (0, count)),
+        row_shift=np.pad(problem.row_shift, (0, count)),
+        lower=np.concatenate([problem.lower, facts.low[kinked]]),
+        upper=np.pad(problem.upper, (0, count), constant_values=np.inf),
+        integer=np.pad(problem.integer, (0, count)),
+        start=np.pad(problem.initial_point(), (0, count)),
+        nonlinear_objective=smooth_objective if len(smooth_objective.rows) else None,
+        nonlinear_rows=every.take(np.delete(np.arange(rows + 1 + count), rows)),
+    )
+
+
+def _is_kinked(functions: Functions) -> Bools:
+    """Which nodes of the first layer have a kink in them, or below them."""
+    below = np.zeros(0)
+    for layer in reversed(functions.layers):
+        below = layer.by_input(np.ones(len(layer.constant))) @ (abs(layer.on_below) @ below)
+        for batch in layer.batches:
+            below[batch.nodes] += batch.operation in ("abs", "max")
+    return below > 0
+
+
+def _lowered(problem: Problem, claim: Claim) -> Claim:
+    """One subgradient at a kink proves nothing, so these claims rest on the relaxation."""
+    columns = problem.columns
+    if isinstance(claim, Infeasible):
+        return Infeasible(rows=claim.rows)
+    if not isinstance(claim, Iterate):
+        return replace(claim, point=claim.point[:columns], ray=claim.ray[:columns])
+    found = claim.candidate()
+    point = found.point[:columns]
+    multipliers = None if found.multipliers is None else found.multipliers[: problem.rows]
+    excess = problem.excess(point)
+    relative = np.abs(excess) / problem.limit_scales(np.arange(problem.rows), excess)
+    return replace(
+        claim,
+        candidate=lambda: Candidate(point, multipliers),
+        objective=problem.objective(point),
+        violation=float(relative.max(initial=0)),
+    )

@@ -1,0 +1,1 @@
+"""The adaptive method where a model has many copies of one block."""

@@ -1,0 +1,58 @@
+"""What follows from an unbounded relaxation, which by itself says nothing of the model."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...problem.arrays import Floats
+from ...problem.claims import Candidate, Claim, Iterate, Unbounded
+from ..task import Task
+
+FinalClaims = Callable[[Task], Iterator[Claim]]
+
+
+def recession_claims(
+    task: Task, solve: FinalClaims, is_integer: bool
+) -> Iterator[Claim | Candidate]:
+    """Look for a ray of the whole linear model, and claim what follows if there is one.
+
+    Each `Candidate` is a best direction. If the model has no ray, the rows that carry its
+    multipliers are enough to bound the relaxation.
+    """
+    settings = replace(task.context.settings, warmstart=False, feasibility_tol=1e-10)
+    directions = Task(
+        task.problem.recession(),
+        task.plan,
+        replace(task.context, settings=settings),
+        remote=task.remote and task.remote.recession(),
+    )
+    for claim in solve(directions):
+        if isinstance(claim, Iterate):
+            if claim.objective < 0:
+                yield from _along(task, solve, claim.candidate().point)
+            yield claim.candidate()
+            if claim.objective >= 0:
+                break
+    if is_integer:  # branch and bound says "unbounded" of some infeasible models
+        yield from _along(task, solve, None)
+
+
+def rays_through(near: Floats, far: Floats, rows: int) -> Iterator[Unbounded]:
+    """Guesses at the ray of a nonlinear model, from its optima in a box and in a larger one."""
+    ray = (far - near) / (np.abs(far - near).max() or 1)
+    for digits in (2, 6, 12):
+        yield Unbounded(near, ray.round(digits), rows)
+
+
+def _along(task: Task, solve: FinalClaims, ray: Floats | None) -> Iterator[Claim]:
+    """A model with a ray is unbounded if it has any feasible point."""
+    for claim in solve(replace(task, problem=task.problem.without_objective())):
+        if not isinstance(claim, Iterate):
+            yield claim
+        elif claim.violation <= task.context.settings.feasibility_tol:
+            if ray is not None:
+                point = claim.candidate().point
+                yield Unbounded(point, np.where(np.abs(ray) > 1e-12, ray, 0), claim.rows)
+                yield Unbounded(point, ray, claim.rows)
+            return
