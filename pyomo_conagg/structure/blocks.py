@@ -71,7 +71,7 @@ def find_blocks(
         if split.count < 2 and not networks.is_network.all():
             return None
         linking = np.flatnonzero(split.linking)
-        pays = is_asked or _pays(problem, split, networks)
+        pays = _has_linear_blocks(problem, split) and (is_asked or _pays(problem, split, networks))
         return Blocks(
             linking, split.count, pays, split.row_block, split.column_block, networks, singletons
         )
@@ -92,6 +92,13 @@ def _may_split(problem: Problem, chosen: Bools | None) -> bool:
     if chosen is not None and problem.nonlinear_rows and chosen[problem.nonlinear_rows.rows].any():
         return False
     return not problem.nonlinear_objective or problem.nonlinear_objective.separable() is not None
+
+
+def _has_linear_blocks(problem: Problem, split: Split) -> bool:
+    """Mixing the solutions of a curved block would close the gap only slowly."""
+    curve = problem.nonlinear_objective
+    in_blocks = curve is not None and (split.column_block[curve.pattern.indices] >= 0).any()
+    return not in_blocks and problem.nonlinear_rows is None
 
 
 def _pays(problem: Problem, split: Split, networks: Networks) -> bool:

@@ -65,6 +65,23 @@ class GeneralBlocks:
         return [*parts, self._curved.solve(cost, curved)] if self._curved else parts
 
 
+def steepest_ray(problem: Problem, context: Context) -> Subsolution:
+    """The direction of least cost, within a unit box, that no linear row or bound ever stops."""
+
+    def cone(limits: Floats, reach: float) -> Floats:
+        return np.where(np.isfinite(limits), 0, reach)
+
+    directions = replace(
+        problem,
+        offset=0.0,
+        row_lower=cone(problem.row_lower, -np.inf),
+        row_upper=cone(problem.row_upper, np.inf),
+        lower=cone(problem.lower, -1),
+        upper=cone(problem.upper, 1),
+    )
+    return make_subsolver(directions, np.arange(problem.rows), context).solve()
+
+
 def _members(batches: Ints) -> list[Ints]:
     order = np.argsort(batches, kind="stable")[np.count_nonzero(batches < 0) :]
     return np.split(order, np.flatnonzero(np.diff(batches[order])) + 1)
@@ -96,21 +113,8 @@ class _LinearBatch:
         )
 
     def _with_ray(self, cost: Floats) -> Subsolution:
-        """The steepest direction that no row or bound stops. Without one, there is no point."""
-
-        def cone(limits: Floats, reach: float) -> Floats:
-            return np.where(np.isfinite(limits), 0, reach)
-
-        problem = self._problem
-        directions = replace(
-            problem,
-            cost=cost,
-            row_lower=cone(problem.row_lower, -np.inf),
-            row_upper=cone(problem.row_upper, np.inf),
-            lower=cone(problem.lower, -1),
-            upper=cone(problem.upper, 1),
-        )
-        found = make_subsolver(directions, np.arange(problem.rows), self._context).solve()
+        """If there is no ray after all, then there is no point either."""
+        found = steepest_ray(replace(self._problem, cost=cost), self._context)
         if found.outcome is not Outcome.OPTIMAL:
             return Subsolution(
                 Outcome.STOPPED if found.outcome is Outcome.STOPPED else Outcome.FAILED

@@ -143,6 +143,26 @@ class Oracle:
         self.blocks.singletons.price(self.problem, gradient, multipliers)
         return multipliers
 
+    def price_range(self) -> tuple[Floats, Floats]:
+        """For each linking row, limits within which some optimal multipliers lie.
+
+        A row that the blocks can only load is never priced below its marginal cost at no load.
+        """
+        links, in_blocks = self.links, np.flatnonzero(self.blocks.column_block >= 0)
+        least, most = links.multiplier_range()
+        matrix, none = self.linking_matrix[:, in_blocks], np.zeros(len(least))
+        rises, falls = ((side * matrix > 0).sum(axis=1) > 0 for side in (1, -1))
+        values = links.completed(none, links.inside)
+        bodies, is_known = links.matrix @ values, np.zeros(len(least), dtype=bool)
+        is_known[links.served] = np.isfinite(links.curves(values)[1][links.serving])
+        is_known &= abs(matrix) @ (self.problem.lower[in_blocks] < 0) == 0
+        is_known &= (links.row_lower <= bodies) & (bodies <= links.row_upper)
+        prices = np.clip(links.prices_at(none), least, most)
+        return (
+            np.where(is_known & ~falls, prices, least),
+            np.where(is_known & ~rises & falls, prices, most),
+        )
+
     def _break_ties(self, point: Floats, values: Floats, is_tied: Bools) -> Floats:
         """A variable that may take any value takes the one that satisfies its linking row."""
         if not is_tied.any():

@@ -83,8 +83,10 @@ class Forms:
             is_power &= (power > 0) & (lower >= 0)
             ratio = np.cbrt(at_y / at_x)
             pole = (ratio * y - x) / (ratio - 1)
-            has_pole = np.abs(at_x * ((pole - x) / (pole - z)) ** 3 / at_z - 1) < _SAME_FORM
-            has_pole &= ~is_power & (pole > y) & (ratio > 1 + _SAME_FORM)
+            has_pole = ~is_power & (pole > y) & (ratio > 1 + _SAME_FORM)
+            # Over a short range any rising curvature looks like a far pole's, so go close to it.
+            near = derivatives(np.where(has_pole, pole - (pole - x) / 100, z))[1]
+            has_pole &= np.abs(near / at_x / 100**3 - 1) < 1e-4
             rise = np.where(is_power, at_x * x / power, at_x * (pole - x) / 2)
             scale = np.where(is_power, rise / x**power, rise * (pole - x) ** 2)
         return cls(is_power, has_pole, slope - rise, scale, power, pole)

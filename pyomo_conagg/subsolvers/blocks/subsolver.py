@@ -87,25 +87,8 @@ class BlockSubsolver:
         return self._oracle.links.prices_at(np.zeros(len(self._blocks.linking)))
 
     def price_range(self) -> tuple[Floats, Floats]:
-        """`multiplier_range`, narrowed to where some optimal multipliers still lie.
-
-        A row that the blocks can only load is never priced below its marginal cost at no load.
-        So a link of linear cost and no capacity has its price fixed.
-        """
-        oracle, (least, most) = self._oracle, self.multiplier_range()
-        in_blocks = self._blocks.column_block >= 0
-        matrix = oracle.linking_matrix[:, np.flatnonzero(in_blocks)]
-        may_be_negative = abs(matrix) @ (oracle.problem.lower[in_blocks] < 0) > 0
-        rises, falls = (np.asarray((side * matrix > 0).sum(axis=1)) > 0 for side in (1, -1))
-        prices = np.clip(self.zero_flow_prices(), least, most)
-        is_known = np.zeros(len(prices), dtype=bool)
-        is_known[oracle.links.served] = ~may_be_negative[oracle.links.served]
-        unloaded = self.completed(np.where(in_blocks, 0, self._problem.initial_point()))
-        is_known &= self._problem.excess(unloaded)[self._blocks.linking] == 0
-        return (
-            np.where(is_known & ~falls, prices, least),
-            np.where(is_known & ~rises & falls, prices, most),
-        )
+        """`multiplier_range`, narrowed so that a link of linear cost has its price fixed."""
+        return self._oracle.price_range()
 
     def completed(self, point: Floats) -> Floats:
         """The point with each link variable set, within its bounds, to satisfy its linking row."""

@@ -1,0 +1,28 @@
+"""The adaptive method on blocks tied by linking rows.
+
+Prices on the linking rows split the model into blocks, whose optima give a bound. Their solutions
+are remembered, and the weights of these are optimised: by Newton's steps between paths where
+networks share links of convex cost, and by a linear program otherwise.
+"""
+
+from collections.abc import Iterator
+
+from ....problem.claims import Claim
+from ....subsolvers.blocks.oracle import Oracle
+from ...task import Task
+from .congestion import has_load_costs
+from .equilibrium import solve_by_paths
+from .generation import solve_by_master
+
+
+def solve_by_blocks(task: Task) -> Iterator[Claim]:
+    """Return without a final claim to give way to a direct solve."""
+    blocks = task.plan.blocks
+    if blocks is None or task.context.foreign:
+        return
+    oracle = Oracle(task.problem, blocks, task.context)
+    needs_master = True
+    if not task.problem.is_linear and blocks.networks.is_network.all() and has_load_costs(oracle):
+        needs_master = yield from solve_by_paths(task, oracle)
+    if needs_master:
+        yield from solve_by_master(task, oracle)

@@ -1,0 +1,95 @@
+"""Networks that share links of convex cost: new shortest paths, then Newton's steps, in turn."""
+
+from collections.abc import Generator
+from functools import partial
+
+import numpy as np
+
+from ....problem.arrays import Floats, Matrix
+from ....problem.claims import Candidate, Claim, Infeasible
+from ....subsolvers.base import Outcome
+from ....subsolvers.blocks.oracle import Oracle, Sweep
+from ...task import Task
+from .claims import Progress, candidate_at, infeasibility, iterate_at, largest_block, priced_limits
+from .congestion import Congestion
+from .paths import Paths
+
+_BALANCE = 0.03  # known paths are balanced to this share of the gap before new ones are sought
+_MOST_STEPS = 15
+_SHORTER = 1e-13  # a path is new only if it is shorter by more than rounding
+_PATIENCE = 40
+
+
+def solve_by_paths(task: Task, oracle: Oracle) -> Generator[Claim, None, bool]:
+    """Returns whether it ended at a cycle that pays, whose flow no path can carry."""
+    problem, links, settings = oracle.problem, oracle.links, task.context.settings
+    router, rows = oracle.router, largest_block(oracle)
+    columns, demands = router.networks.columns, router.networks.demands[router.sinks]
+    floor = oracle.point(None, 0.0)
+    least_loads = oracle.linking_matrix @ floor
+    offset = problem.offset + float(problem.cost @ floor)
+    congestion = Congestion(oracle, least_loads)
+
+    def swept(prices: Floats) -> Sweep:
+        return oracle.sweep(problem.cost + prices @ oracle.linking_matrix)
+
+    def link_cost(values: Floats) -> float:
+        return float(links.cost @ values + links.curves(values)[0].sum())
+
+    sweep = swept(congestion.anchors)
+    if sweep.outcome is Outcome.INFEASIBLE:
+        yield Infeasible(sweep.proof, rows=rows)
+    if sweep.trees is None or oracle.router is not router:
+        return sweep.outcome is not Outcome.INFEASIBLE
+    usage = oracle.linking_matrix[:, columns].T.tocsr()
+    first = sweep.trees.paths(np.arange(len(demands)))
+    paths = Paths(first, demands, usage, problem.cost[columns], least_loads)
+    carried = np.abs(paths.loads() - least_loads)
+    volume = float(carried.sum()) or 1.0
+    congestion.set_scale(
+        price=float(np.abs(sweep.trees.distances) @ demands) / volume or 1.0,
+        load=volume / max(int(np.count_nonzero(carried)), 1),
+    )
+
+    progress = Progress(_PATIENCE)
+    while not progress.has_stalled:
+        loads = paths.loads()
+        at = congestion.at(loads)
+        if not np.isfinite(at.prices).all():
+            break
+        sweep = swept(at.prices)
+        if sweep.trees is None or oracle.router is not router:
+            return True
+        distances, lengths = sweep.trees.distances, paths.lengths(at.prices)
+        shortest = float(distances @ demands)
+        bound = offset + shortest + link_cost(at.values)
+        bound += float(at.prices @ (least_loads + links.matrix @ at.values))
+        bound -= priced_limits(oracle, at.prices)
+
+        values = links.completed(loads, at.values)
+        values = np.where(np.isfinite(links.curves(values)[1]), values, at.values)
+        objective = offset + paths.cost() + link_cost(values)
+        candidate = partial(
+            _candidate, oracle, sweep, paths.arcs, paths.flows.copy(), values, at.prices
+        )
+        claim = iterate_at(oracle, loads + links.matrix @ values, objective, bound, rows, candidate)
+        yield claim
+
+        allowed = settings.allowed_gap(objective)
+        gap, unsettled = float(lengths @ paths.flows) - shortest, congestion.unsettled(at)
+        progress.note(max(gap, float(np.abs(at.prices) @ np.abs(at.excess)), objective - bound))
+        is_due = unsettled and gap <= max(unsettled, allowed / 10)
+        if is_due and congestion.move_anchors(at) and (proof := infeasibility(oracle, at.prices)):
+            yield proof
+        pairs = np.flatnonzero(paths.shortest(lengths) > distances + _SHORTER * np.abs(distances))
+        paths.renew(lengths, pairs, sweep.trees.paths(pairs))
+        paths.balance(congestion, _BALANCE * gap, _MOST_STEPS)
+    return False
+
+
+def _candidate(
+    oracle: Oracle, sweep: Sweep, arcs: Matrix, flows: Floats, values: Floats, prices: Floats
+) -> Candidate:
+    point = oracle.point(None, flows @ arcs)
+    point[oracle.links.columns] = values
+    return candidate_at(oracle, sweep, prices, point)
