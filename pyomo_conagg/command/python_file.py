@@ -2,9 +2,9 @@
 
 import inspect
 import logging
+import os
 import re
 import sys
-import tempfile
 import traceback
 import types
 from collections.abc import Iterator, Sequence
@@ -15,7 +15,7 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.core.base.set import SetOperator
-from pyomo.dataportal import parse_datacmds
+from pyomo.dataportal import parse_datacmds, process_data
 
 from .source import Source
 from .text import FileError, kind_of, read_text
@@ -98,17 +98,40 @@ def _instance(model: Any, path: Path, data: Sequence[Path], max_unpacked_mb: flo
 
 
 def _load(portal: Any, path: Path, max_unpacked_mb: float) -> None:
+    """Pyomo would open the file, and any that it includes, in the locale's encoding."""
     if kind_of(path) != ".dat":
         raise FileError(path, "is not a data file. Its name must end in .dat.")
+    if not os.path.exists(path):
+        raise FileError(path, "cannot be read: No such file or directory.")
+    usual = process_data.parse_data_commands
+    process_data.parse_data_commands = lambda filename: _parsed(Path(filename), max_unpacked_mb)
+    try:
+        with _blaming(path, path):
+            portal.load(filename=str(path), using="dat")
+    finally:
+        process_data.parse_data_commands = usual
+
+
+def _parsed(path: Path, max_unpacked_mb: float) -> Any:
     text = read_text(path, max_unpacked_mb).replace("\xa0", " ")
-    if not re.search(r"^[^#\n]*;", text, re.MULTILINE):
-        raise FileError(path, "holds no complete data command. It is truncated, or not Pyomo data.")
-    with tempfile.TemporaryDirectory() as folder, _blaming(path, path):
-        # Pyomo opens data in the locale's encoding, and only under the extension in lower case.
-        clean = Path(folder, "data.dat")
-        clean.write_text(text)
-        parse_datacmds.dat_lexer = None  # it would go on from an earlier file's line and state
-        portal.load(filename=str(clean))
+    parse_datacmds.dat_lexer = None  # it would go on from an earlier file's line and state
+    try:
+        commands = parse_datacmds.parse_data_commands(data=text)
+    except OSError as error:
+        # For a stray character, Pyomo's message quotes all the rest of the file.
+        stray = re.fullmatch(
+            r"ERROR: Token error Value (.).* Line (\d+) Column \d+", str(error), re.S
+        )
+        if stray:
+            cause = (
+                f"line {stray[2]}: unexpected {stray[1]!r}. If it is part of a name, quote that."
+            )
+            raise FileError(path, cause) from None
+        advice = " It may be truncated." if "end of file" in str(error) else ""
+        raise FileError(path, f"{error}{advice}") from None
+    if not any(commands.values()):
+        raise FileError(path, "holds no data command.")
+    return commands
 
 
 @contextmanager

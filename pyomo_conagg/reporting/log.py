@@ -83,7 +83,8 @@ class Log:
             names = ", ".join(row.name for row in report.conflicting_rows[:5])
             self._write(f"The proof weights these rows most: {names}")
         phases = ", ".join(f"{phase} {seconds:.2f}" for phase, seconds in report.seconds.items())
-        self._write(f"At most {report.peak_rows:,} of {report.rows:,} rows. Seconds: {phases}")
+        self._write(f"At most {report.peak_rows:,} of {report.rows:,} rows in one subproblem")
+        self._write(f"Seconds: {phases}")
 
     def _write_iteration(self) -> None:
         if record := self._unwritten:

@@ -1,9 +1,10 @@
 """Writes lines to streams and, on a terminal, keeps one moving line of progress below them."""
 
 import math
+import os
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any, TextIO
 
 from ..problem.solution import Record
@@ -21,6 +22,7 @@ class Progress:
         self._terminal = next(filter(_is_terminal, streams), None)
         self._bar: Any = None
         self._farthest = _SMALL
+        self._opened = ExitStack()
 
     def __enter__(self) -> "Progress":
         return self
@@ -37,7 +39,7 @@ class Progress:
         if self._terminal is None:
             return
         if self._bar is None:
-            self._bar = _new_bar(self._terminal)
+            self._bar = _new_bar(self._terminal, self._own_handle(self._terminal))
         task = self._bar.tasks[0]
         task.description, task.completed = printable(words), share or 0.0
         task.total = None if share is None else 1.0
@@ -74,6 +76,18 @@ class Progress:
         if self._bar is not None:
             self._bar.stop()
         self._bar = None
+        self._opened.close()
+
+    def _own_handle(self, terminal: TextIO) -> TextIO:
+        """Pyomo captures the standard descriptors while a solver runs, which would hide the bar."""
+        try:
+            terminal.flush()
+            descriptor = os.dup(terminal.fileno())
+        except (AttributeError, OSError):
+            return terminal
+        return self._opened.enter_context(
+            open(descriptor, "w", encoding=terminal.encoding, errors="backslashreplace")
+        )
 
 
 def _is_terminal(stream: TextIO) -> bool:
@@ -85,14 +99,14 @@ def _is_terminal(stream: TextIO) -> bool:
     return False
 
 
-def _new_bar(terminal: TextIO) -> Any:
+def _new_bar(terminal: TextIO, handle: TextIO) -> Any:
     from rich import console, progress
 
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(bar_width=20),
         progress.TimeElapsedColumn(),
-        console=console.Console(file=terminal, force_jupyter=False),
+        console=console.Console(file=handle, force_jupyter=False),
         transient=True,
         refresh_per_second=5,
         # What a callback prints goes above the bar, but only if it was bound for this terminal.

@@ -114,3 +114,14 @@ def test_a_gzip_past_the_limit_is_refused_even_in_many_small_members(conagg):
 )
 def test_files_that_do_not_go_together_are_refused(conagg, words, cause):
     conagg("solve", *words).assert_refused(cause)
+
+
+def test_an_included_data_file_is_decoded_too(conagg):
+    Path("inner.dat").write_text(Path("blend.dat").read_text(), encoding="utf-16")
+    Path("outer.dat").write_text("include inner.dat;")
+    assert conagg("solve", "blend.py", "outer.dat", "--json").json["objective"] == pytest.approx(12)
+
+
+def test_a_stray_character_in_data_is_located(conagg):
+    Path("bare.dat").write_text(Path("blend.dat").read_text().replace("maize", "maïs"), "utf-8")
+    conagg("solve", "blend.py", "bare.dat").assert_refused("bare.dat: line 2", "'ï'", "quote")
