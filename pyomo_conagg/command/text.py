@@ -59,11 +59,18 @@ def read_text(path: Path, max_unpacked_mb: float) -> str:
 
 
 def _unpacked(path: Path, packed: bytes, most_mb: float) -> bytes:
-    """It is measured before it is kept, so that a file past the limit takes no memory."""
+    """It is measured before it is kept, so that a file past the limit takes no memory.
+
+    The size that a gzip states at its end saves measuring it all. That may be a lie, or the stump
+    of a truncated file, so it counts only if the rate of unpacking so far bears it out.
+    """
+    source, stated = io.BytesIO(packed), int.from_bytes(packed[-4:], "little")
     try:
-        with gzip.open(io.BytesIO(packed)) as stream:
+        with gzip.open(source) as stream:
             while stream.read(1 << 20):
-                if stream.tell() > most_mb * 1e6:
+                size = stream.tell()
+                expected = min(stated, size * len(packed) / source.tell())
+                if max(size, expected) > most_mb * 1e6:
                     cause = f"unpacks to more than {most_mb:g} MB. Raise --max-unpacked to read it."
                     raise FileError(path, cause)
             stream.seek(0)

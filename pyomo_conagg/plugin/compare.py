@@ -42,17 +42,17 @@ def compare(
     calls = [replace(call, settings=each) for each in _settings_for(methods, call.settings)]
     reading = read_whole(model, call)
     name, rival = find_rival(against, reading.problem)
+    if rival is None:
+        importlib.import_module("cyipopt")  # imports are no part of the race
     notes: list[str] = []
     runs = []
     for each in calls:
-        method_named(each.settings.method)  # imports are no part of the race
+        method_named(each.settings.method)
         with _left_as_found(reading):
             runs.append(_solve(model, each, f"conagg {each.settings.method}", notes))
     with _left_as_found(reading):
         if rival is None:
-            importlib.import_module("cyipopt")
-            whole = _whole_by_ipopt(model, call)
-            full = _solve(model, whole, f"full {name}", [])
+            full = _solve(model, _whole_by_ipopt(model, call), f"full {name}", [])
         else:
             full = _solve_with(rival, f"full {name}", reading, call, notes)
     size = max(1.0, abs(full.objective or 0.0))

@@ -45,7 +45,7 @@ def lay_out(problem: Problem, plan: Plan) -> Layout:
         decisions = [each for each in plan.decisions if each.role is role and len(each.rows)]
         decisions.sort(key=lambda each: -len(each.rows))
         if decisions and role in (Role.MERGED, Role.BLOCK):
-            rows, zones = _diagonal(pattern, _rows_of(decisions), role)
+            rows, zones = _diagonal(pattern, _rows_of(decisions), plan)
             bands.append(Band(_name_of(decisions), role, rows))
             continue
         apart = len(decisions) if len(decisions) <= _MOST_BANDS else _MOST_BANDS - 1
@@ -66,20 +66,18 @@ def _name_of(decisions: list[Decision]) -> str:
     return decisions[0].name + (f" and {others:,} more" if others else "")
 
 
-def _diagonal(pattern: Matrix, rows: Ints, role: Role) -> tuple[Ints, list[Zone]]:
+def _diagonal(pattern: Matrix, rows: Ints, plan: Plan) -> tuple[Ints, list[Zone]]:
     """The rows and the columns, sorted by the independent piece that they belong to."""
     part = pattern[rows]
-    counts = np.bincount(part.indices, minlength=part.shape[1])
-    shared: Bools = counts == 0
-    if role is Role.MERGED:
-        # A scenario's own variable is in a few rows, and a shared one in some of every scenario's.
-        shared |= counts > np.sqrt(len(rows))
+    shared: Bools = np.bincount(part.indices, minlength=part.shape[1]) == 0
+    if plan.scenarios:
+        shared[plan.scenarios.columns] = True
     own, nodes = ~shared[part.indices], sum(part.shape)
     edges = (entry_rows(part)[own], len(rows) + part.indices[own])
     graph = sparse.coo_array((np.ones(len(edges[0]), dtype=bool), edges), shape=(nodes, nodes))
     pieces = connected_components(graph, directed=False)[1]
     columns = np.argsort(pieces[len(rows) :], kind="stable")
-    owners = "scenarios" if role is Role.MERGED else "blocks"
+    owners = "scenarios" if plan.scenarios else "blocks"
     zones = [
         Zone("shared", np.flatnonzero(shared)),
         Zone(f"within {owners}", columns[~shared[columns]]),

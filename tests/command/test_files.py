@@ -125,3 +125,12 @@ def test_an_included_data_file_is_decoded_too(conagg):
 def test_a_stray_character_in_data_is_located(conagg):
     Path("bare.dat").write_text(Path("blend.dat").read_text().replace("maize", "maïs"), "utf-8")
     conagg("solve", "blend.py", "bare.dat").assert_refused("bare.dat: line 2", "'ï'", "quote")
+
+
+def test_a_gzip_that_states_a_size_past_the_limit_is_not_unpacked_to_the_limit(conagg):
+    """The damage in its second half would be reported if the unpacking got that far."""
+    packed = bytearray(gzip.compress(b"* padding\n" * 4_000_000))
+    packed[len(packed) * 6 // 10 : -8] = b"\xff" * (len(packed) * 4 // 10)
+    Path("big.mps.gz").write_bytes(packed)
+    conagg("solve", "big.mps.gz", "--max-unpacked", "30").assert_refused("30 MB")
+    conagg("solve", "big.mps.gz", "--max-unpacked", "50").assert_refused("damaged")

@@ -71,3 +71,9 @@ def test_blocks_are_drawn_down_the_diagonal(tmp_path):
 def test_an_unknown_kind_of_picture_is_refused(tmp_path):
     with pytest.raises(pyomo_conagg.OptionError, match=r"\.png"):
         explain(corner()).plot(tmp_path / "plot.docx")
+
+
+def test_scenarios_are_drawn_beside_the_variables_that_they_share(tmp_path):
+    axes = explain(two_stage_capacity(300)).plot(tmp_path / "plot.png").axes[0]
+    labels = [label.get_text() for label in axes.get_xticklabels()]
+    assert labels == ["4 shared", "4,500 within scenarios"]
