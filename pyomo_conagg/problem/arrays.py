@@ -43,6 +43,14 @@ def ones_like(matrix: Matrix) -> Matrix:
 
 def used_columns(matrix: Matrix) -> tuple[Ints, Matrix]:
     """The columns that have an entry, and the matrix of those columns alone."""
-    columns, places = np.unique(matrix.indices, return_inverse=True)
+    columns, places = renumbered(matrix.indices)
     entries = (matrix.data, places.astype(np.int32), matrix.indptr)
     return columns, sparse.csr_array(entries, shape=(matrix.shape[0], len(columns)))
+
+
+def renumbered(labels: Ints) -> tuple[Ints, Ints]:
+    """The distinct labels, and each one's place among them. Small labels need no sorting."""
+    if labels.max(initial=0) > 8 * len(labels):
+        return np.unique(labels, return_inverse=True)
+    is_used = np.bincount(labels) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[labels]

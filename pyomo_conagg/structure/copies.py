@@ -81,13 +81,14 @@ class Parts:
 
 def independent_parts(own: Matrix, fewest: int, largest: int) -> Iterator[Parts]:
     """The connected parts of a matrix, by size, where there are enough of a size that is small."""
-    count, width = own.shape
-    starts = np.concatenate([own.indptr, np.full(width, own.nnz)])
+    used = np.flatnonzero(np.diff(own.indptr))
+    count, width = len(used), own.shape[1]
+    starts = np.concatenate([own.indptr[used], np.full(width + 1, own.nnz)])
     graph = sparse.csr_array((own.data, own.indices + count, starts), (count + width,) * 2)
     parts, labels = csgraph.connected_components(graph, directed=False)
     sides = (labels[:count], labels[count:])
     heights, widths = (np.bincount(side, minlength=parts) for side in sides)
-    entries = np.bincount(sides[0], np.diff(own.indptr), parts).astype(int)
+    entries = np.bincount(sides[0], np.diff(starts[: count + 1]), parts).astype(int)
     fits = (heights > 0) & (widths > 0) & (heights <= largest) & (widths <= largest)
     sizes = np.where(fits, (entries * (largest + 1) + heights) * (largest + 1) + widths, 0)
     distinct, counts = np.unique(sizes[fits], return_counts=True)
@@ -95,7 +96,8 @@ def independent_parts(own: Matrix, fewest: int, largest: int) -> Iterator[Parts]
         is_chosen = sizes == size
         members = (np.flatnonzero(is_chosen[side]) for side in sides)
         tables = (m[np.argsort(s[m], kind="stable")] for m, s in zip(members, sides, strict=True))
-        yield Parts(*(table.reshape(is_chosen.sum(), -1) for table in tables))
+        rows, columns = (table.reshape(is_chosen.sum(), -1) for table in tables)
+        yield Parts(used[rows], columns)
 
 
 def alike(

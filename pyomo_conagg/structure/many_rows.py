@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..problem.arrays import Bools, Ints, Matrix
+from ..problem.arrays import Bools, Ints, Matrix, renumbered
 from ..problem.problem import Family, Problem
 from .groups import group_family, in_runs
 from .plan import Decision, Hints, Plan, Role
@@ -93,9 +93,9 @@ def _group_by_likeness(
         for place, groups in enumerate(grouping.partitions):
             if place == len(partitions):
                 partitions.append(np.full(problem.rows, -1, dtype=np.int32))
-            dense = np.cumsum(np.bincount(groups) > 0) - 1
-            partitions[place][rows] = used + dense[groups]
-            used += int(dense[-1]) + 1
+            distinct, numbers = renumbered(groups)
+            partitions[place][rows] = used + numbers
+            used += len(distinct)
         words[rows] = len(phrases)
         phrases.append(f"; grouped {grouping.words}")
     return phrases

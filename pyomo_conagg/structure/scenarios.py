@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from ..problem.arrays import Bools, Ints, entry_rows, reduce_rows, with_entries
+from ..problem.arrays import Bools, Ints, entry_rows
 from ..problem.problem import Problem
 from .copies import Copies, Parts, alike, copies_of, independent_parts
 
@@ -37,9 +38,7 @@ def find_scenarios(
     if problem.columns < fewest or allowed.sum() < (fewest if is_named else _FEWEST_ROWS):
         return None
     for is_shared in _guesses(problem):
-        found = split_off_copies(
-            problem, is_shared, allowed, fewest, notes, _summing_rows(problem, is_shared)
-        )
+        found = split_off_copies(problem, is_shared, allowed, fewest, notes, may_sum=True)
         merged = problem.rows - len(found.rows)
         if is_named and merged >= allowed.sum() / 2:
             return found
@@ -49,16 +48,26 @@ def find_scenarios(
 
 
 def split_off_copies(
-    problem: Problem, is_shared: Bools, allowed: Bools, fewest: int, notes: list[str], is_sum: Bools
+    problem: Problem,
+    is_shared: Bools,
+    allowed: Bools,
+    fewest: int,
+    notes: list[str],
+    *,
+    may_sum: bool,
 ) -> Scenarios:
-    """The families of at least `fewest` copies that remain without the shared variables and the
-    summing rows."""
-    matrix = problem.matrix
-    is_own = ~is_shared[matrix.indices]
-    rows = entry_rows(matrix)
-    own = with_entries(matrix, matrix.data * (is_own & ~is_sum[rows])).copy()
-    own.eliminate_zeros()
-    sums = matrix[np.flatnonzero(is_sum)]
+    """The families of at least `fewest` copies that remain without the shared variables.
+
+    With `may_sum`, a few rows may run over all the copies.
+    """
+    columns = np.flatnonzero(~is_shared).astype(np.int32)
+    own = problem.matrix[:, columns]
+    own = sparse.csr_array((own.data, columns[own.indices], own.indptr), problem.matrix.shape)
+    is_sum = _summing_rows(np.diff(own.indptr)) & may_sum
+    if is_sum.any():
+        own.data[is_sum[entry_rows(own)]] = 0
+        own.eliminate_zeros()
+    sums = problem.matrix[np.flatnonzero(is_sum)]
 
     found: list[Parts] = []
     for parts in independent_parts(own, fewest, LARGEST_COPY):
@@ -102,12 +111,11 @@ def _guesses(problem: Problem) -> Iterator[Bools]:
         yield is_curved
 
 
-def _summing_rows(problem: Problem, is_shared: Bools) -> Bools:
+def _summing_rows(lengths: Ints) -> Bools:
     """The few rows that have far more unshared variables than the others."""
-    matrix = problem.matrix
-    lengths = reduce_rows(np.add, matrix, (~is_shared)[matrix.indices].astype(np.int32), 0)
-    place = max(len(lengths) // 2, len(lengths) - _MOST_SUMS - 1)
-    return lengths > max(3, 4 * np.partition(lengths, place)[place])
+    ranked = np.sort(lengths[lengths > 0])
+    usual = ranked[max((len(ranked) - 1) // 2, len(ranked) - _MOST_SUMS - 1)] if len(ranked) else 0
+    return lengths > max(3, 4 * usual)
 
 
 def _outnumber_their_variables(scenarios: Scenarios) -> bool:

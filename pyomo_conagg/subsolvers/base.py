@@ -49,7 +49,8 @@ class Aggregates:
 
     @classmethod
     def none(cls, problem: Problem) -> "Aggregates":
-        return cls.of(problem, sparse.csr_array((0, problem.rows)))
+        matrix, weights = (sparse.csr_array((0, n)) for n in (problem.columns, problem.rows))
+        return cls(matrix, np.zeros(0), weights, np.zeros(0, dtype=bool))
 
     @classmethod
     def of(

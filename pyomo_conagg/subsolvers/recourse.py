@@ -60,9 +60,9 @@ class RecourseSolver:
         self._highs = None
 
     def solve(self, lower: Floats, upper: Floats, clock: Clock, may_refuse: bool) -> Solved:
-        """Each row of `lower` and `upper` is a scenario."""
-        count = len(lower)
-        points, labels = np.zeros((count, self._width)), np.zeros(count, dtype=int)
+        """Each column of `lower` and `upper` is a scenario."""
+        count = lower.shape[1]
+        points, labels = np.zeros((self._width, count)), np.zeros(count, dtype=int)
         keys: list[Floats] = []
         is_feasible, uses = [], {}
         known: list[_Vertex | Floats] = [*self._proofs, *self._vertices[::-1]]
@@ -77,31 +77,35 @@ class RecourseSolver:
                 and len(waiting) > count - min(5 * _TRIAL, count / 2)
             ):
                 raise NoReuse
-            trial = known.pop() if known else self._solve_one(lower[0], upper[0])
+            trial = (
+                known.pop() if known else self._solve_one(lower[:, 0].copy(), upper[:, 0].copy())
+            )
             if isinstance(trial, _Vertex):
                 found, fits = self._try_vertex(trial, lower, upper)
             else:
-                found = np.clip(0, lower[:, self._height :], upper[:, self._height :])
+                found = np.clip(0, lower[self._height :], upper[self._height :])
                 fits = _is_refuted(trial, lower, upper)
             fits[0] |= is_new  # HiGHS has a wider tolerance
             uses[id(trial)] = fits.sum()
             if fits.any():
-                points[waiting[fits]], labels[waiting[fits]] = found[fits], len(keys)
+                done, rest = np.flatnonzero(fits), np.flatnonzero(~fits)
+                points[:, waiting[done]], labels[waiting[done]] = found.take(done, 1), len(keys)
                 keys.append(trial.key if isinstance(trial, _Vertex) else trial[: self._height])
                 is_feasible.append(isinstance(trial, _Vertex))
-                waiting, lower, upper = waiting[~fits], lower[~fits], upper[~fits]
+                waiting, lower, upper = waiting[rest], lower.take(rest, 1), upper.take(rest, 1)
         if self._height > 1:  # the most used come first next time, and the unused go
             self._vertices = [each for each in self._vertices if uses.get(id(each), 1)]
             self._vertices.sort(key=lambda each: -uses.get(id(each), 0))
-        return Solved(points, labels, np.array(keys), np.array(is_feasible))
+        return Solved(points.T, labels, np.array(keys), np.array(is_feasible))
 
     def _try_vertex(self, vertex: _Vertex, lower: Floats, upper: Floats) -> tuple[Floats, Bools]:
-        limits = np.where(vertex.at_upper, upper[:, vertex.active], lower[:, vertex.active])
-        limits[:, vertex.at_zero] = 0
-        levels = limits @ vertex.levels
-        margin = _TOLERANCE + 1e-13 * np.abs(levels)
-        fits = (levels + margin >= lower) & (levels - margin <= upper)
-        return levels[:, self._height :], np.logical_and.reduce(fits, axis=1)
+        limits = lower[vertex.active]
+        limits[vertex.at_upper] = upper[vertex.active[vertex.at_upper]]
+        limits[vertex.at_zero] = 0
+        levels = vertex.levels @ limits
+        margin = _TOLERANCE + 1e-13 * np.abs(limits).max(axis=0)
+        beyond = np.maximum(lower - levels, levels - upper).max(axis=0)
+        return levels[self._height :], beyond <= margin
 
     def _vertex(self, active: Ints, at_upper: Bools) -> _Vertex | None:
         """The vertex of these constraints, or None if it is not dual feasible.
@@ -121,7 +125,7 @@ class RecourseSolver:
             return None
         duals = np.zeros(len(self._all))
         duals[active] = prices
-        return _Vertex(active, at_upper, at_zero, (self._all @ inverse).T, duals[: self._height])
+        return _Vertex(active, at_upper, at_zero, self._all @ inverse, duals[: self._height])
 
     def _one_row_vertices(self) -> list[_Vertex]:
         """One row is a continuous knapsack: all but one of its constraints are active."""
@@ -168,5 +172,5 @@ class RecourseSolver:
 def _is_refuted(proof: Floats, lower: Floats, upper: Floats) -> Bools:
     """The constraints' levels sum to zero under the proof's weights, and their limits to less."""
     used = np.flatnonzero(proof)
-    limits = np.where(proof[used] > 0, upper[:, used], lower[:, used])
-    return limits @ proof[used] < -1e-7 * np.abs(proof).sum()
+    limits = np.where(proof[used, None] > 0, upper[used], lower[used])
+    return proof[used] @ limits < -1e-7 * np.abs(proof).sum()

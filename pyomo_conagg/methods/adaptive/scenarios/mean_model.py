@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ....problem.arrays import Floats, Matrix, entry_rows, widened, with_entries
+from ....problem.arrays import Floats, Matrix, entry_rows
 from ....problem.problem import Problem
 from ....structure.copies import Recourse
 from ....structure.plan import Plan
@@ -18,15 +18,7 @@ class MeanModel:
     def __init__(self, core: Problem, kinds: list[Recourse], groups: list[Sums]) -> None:
         self._core, self._kinds, self._groups = core, kinds, groups
         pairs = list(zip(kinds, groups, strict=True))
-        in_core = [_in_sums(kind, sums, core.rows) for kind, sums in pairs]
-        own = [sparse.kron(sparse.eye_array(len(s)), sparse.csr_array(k.matrix)) for k, s in pairs]
-        matrix = sparse.block_array(
-            [
-                [core.matrix, sparse.hstack(in_core)],
-                [sparse.vstack([_mean_rows(sums) for sums in groups]), sparse.block_diag(own)],
-            ],
-            format="csr",
-        )
+        matrix = _matrix(core.matrix, pairs)
         rows, columns = matrix.shape
 
         def limits(side: str, of_rows: bool) -> Floats:
@@ -36,7 +28,8 @@ class MeanModel:
 
         costs = [np.outer(sums.weights, kind.cost).ravel() for kind, sums in pairs]
         curves, curve = core.nonlinear_rows, core.nonlinear_objective
-        padding = sparse.eye_array(rows, core.rows, format="csr")
+        if curves:
+            curves = curves.combine(sparse.eye_array(rows, core.rows, format="csr"))
         self.problem = replace(
             core,
             cost=np.concatenate([core.cost, *costs]),
@@ -49,7 +42,7 @@ class MeanModel:
             integer=np.pad(core.integer, (0, columns - core.columns)),
             start=None if core.start is None else np.pad(core.start, (0, columns - core.columns)),
             nonlinear_objective=curve and curve.widened(columns),
-            nonlinear_rows=curves and curves.combine(padding).widened(columns),
+            nonlinear_rows=curves and curves.widened(columns),
         )
 
     def plan(self, core: Plan) -> Plan:
@@ -77,16 +70,23 @@ class MeanModel:
         return [part.reshape(len(sums), -1) for part, sums in zip(parts, self._groups, strict=True)]
 
 
-def _mean_rows(sums: Sums) -> Matrix:
-    technology = sums.technology
-    groups = entry_rows(technology) // (technology.shape[0] // len(sums))
-    return with_entries(technology, technology.data / sums.weights[groups])
-
-
-def _in_sums(kind: Recourse, sums: Sums, rows: int) -> Matrix:
-    """The groups' coefficients in the core's summing rows."""
-    spread = sparse.eye_array(rows, format="csc")[:, kind.sum_rows]
-    entries = sparse.csr_array(
-        np.kron(sums.weights, kind.sums).reshape(len(kind.sums), len(sums) * len(kind.cost))
+def _matrix(core: Matrix, families: list[tuple[Recourse, Sums]]) -> Matrix:
+    entries = [(core.data, entry_rows(core), core.indices)]
+    rows, columns = core.shape
+    for kind, sums in families:
+        (height, width), technology = kind.matrix.shape, sums.technology
+        of_entries, groups = entry_rows(technology), np.arange(len(sums))[:, None]
+        means = technology.data / sums.weights[of_entries // height]
+        entries.append((means, rows + of_entries, technology.indices))
+        down, across = np.nonzero(kind.matrix)
+        blocks = np.tile(kind.matrix[down, across], len(sums))
+        entries.append((blocks, rows + height * groups + down, columns + width * groups + across))
+        down, across = np.nonzero(kind.sums)
+        shares = np.outer(sums.weights, kind.sums[down, across])
+        in_rows = np.tile(kind.sum_rows[down], len(sums))
+        entries.append((shares, in_rows, columns + width * groups + across))
+        rows, columns = rows + height * len(sums), columns + width * len(sums)
+    data, *places = (
+        np.concatenate([np.ravel(p) for p in part]) for part in zip(*entries, strict=True)
     )
-    return widened(sparse.csr_array(spread @ entries), entries.shape[1])
+    return sparse.csr_array((data, tuple(places)), shape=(rows, columns))

@@ -170,10 +170,9 @@ class _Refinement:
         """Merge the groups of each class, and split by duals those that need it."""
         regrouping = []
         for at, cells in enumerate(survey.cells):
-            if classes is None:
-                owners, is_split = cells.groups, split[at][cells.groups]
-            else:
-                owners, is_split = classes[at][cells.groups], np.ones(len(cells.groups), dtype=bool)
+            owners, is_split = cells.groups, split[at][cells.groups]
+            if classes is not None:
+                owners, is_split = classes[at][cells.groups], np.ones_like(is_split)
             regrouping.append(
                 _numbered(np.column_stack([owners, cells.keys * is_split[:, None] + 0.0]))
             )

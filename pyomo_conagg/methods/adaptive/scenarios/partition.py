@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
+from scipy import sparse
 
 from ....clock import Clock
-from ....problem.arrays import Floats, Ints
+from ....problem.arrays import Floats, Ints, renumbered
 from ....problem.claims import Candidate, Infeasible
 from ....problem.problem import Problem
 from ....structure.copies import Copies, Recourse
@@ -68,7 +69,9 @@ class LocalPartition:
         return [family.recourse for family in self.scenarios.families]
 
     def totals(self) -> list[Sums]:
-        return [Sums.of(each, np.zeros(len(each), dtype=int)) for each in self.scenarios.families]
+        return [
+            Sums.of(each, sparse.csr_array(each.weights[None])) for each in self.scenarios.families
+        ]
 
     def survey(self, point: Floats, costs: list[Floats]) -> "LocalSurvey":
         found = [self._survey_family(at, point, cost) for at, cost in enumerate(costs)]
@@ -98,26 +101,25 @@ class LocalPartition:
         if solver is None or not np.allclose(solver.cost, cost, rtol=1e-12, atol=0):
             solver = self.solvers[at] = RecourseSolver(recourse.matrix, cost, recourse.is_limited)
 
-        shared = (family.technology @ point).reshape(len(family), height)
-        lower, upper = family.lower.copy(), family.upper.copy()
-        lower[:, :height] -= shared
-        upper[:, :height] -= shared
+        shared = (family.technology @ point).reshape(len(family), height).T
+        lower, upper = family.lower.T.copy(), family.upper.T.copy()
+        lower[:height] -= shared
+        upper[:height] -= shared
         solved = solver.solve(lower, upper, self.clock, self.may_refuse)
 
         keys = np.column_stack([solved.keys.round(9) + 0.0, solved.is_feasible])
         keys, label_keys = np.unique(keys, axis=0, return_inverse=True)
-        pairs, cell_of = np.unique(
-            groups * len(keys) + label_keys[solved.labels], return_inverse=True
-        )
+        pairs, cell_of = renumbered(groups * len(keys) + label_keys[solved.labels])
         cell_groups, cell_keys = np.divmod(pairs, len(keys))
         failed = np.flatnonzero(~solved.is_feasible[solved.labels])
+        by_cell = adder(cell_of, family.weights)
         cells = Cells(
-            Sums.of(family, cell_of),
+            Sums.of(family, by_cell),
             cell_groups,
             keys[cell_keys],
             keys[cell_keys, -1] > 0,
-            adder(cell_of, family.weights) @ solved.points,
-            *self._violations(family, failed, solved.points, lower, upper),
+            by_cell @ solved.points,
+            *self._violations(family, failed, solved.points, lower.T, upper.T),
         )
         return cells, cell_of, solved.points
 

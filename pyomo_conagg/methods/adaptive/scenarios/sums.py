@@ -23,13 +23,14 @@ class Sums:
         return len(self.weights)
 
     @classmethod
-    def of(cls, copies: Copies, sets: Ints) -> "Sums":
-        """`sets` gives each copy's set."""
-        return _summed(copies, sets, copies.weights)
+    def of(cls, copies: Copies, by_set: Matrix) -> "Sums":
+        """`by_set` has a row for each set, with the weights of its members."""
+        return cls(by_set @ np.ones(len(copies)), *_summed(copies, by_set))
 
     def combined(self, sets: Ints) -> "Sums":
         """The sums over unions of these sets."""
-        return _summed(self, sets, np.ones(len(self)))
+        by_set = adder(sets, np.ones(len(self)))
+        return Sums(by_set @ self.weights, *_summed(self, by_set))
 
     @classmethod
     def stack(cls, parts: Sequence["Sums"]) -> "Sums":
@@ -72,14 +73,7 @@ def adder(sets: Ints, factors: Floats) -> Matrix:
     return sparse.csc_array(entries, shape=(sets.max() + 1, len(sets))).tocsr()
 
 
-def _summed(members: Copies | Sums, sets: Ints, factors: Floats) -> Sums:
-    by_set = adder(sets, factors)
-    height = members.technology.shape[0] // len(sets)
-    row_sets = (sets[:, None] * height + np.arange(height)).ravel()
-    by_row = by_set if height == 1 else adder(row_sets, np.repeat(factors, height))
-    return Sums(
-        np.bincount(sets, members.weights).astype(float),
-        by_row @ members.technology,
-        by_set @ members.lower,
-        by_set @ members.upper,
-    )
+def _summed(members: Copies | Sums, by_set: Matrix) -> tuple[Matrix, Floats, Floats]:
+    height = members.technology.shape[0] // len(members)
+    by_row = by_set if height == 1 else sparse.kron(by_set, sparse.eye_array(height), format="csr")
+    return by_row @ members.technology, by_set @ members.lower, by_set @ members.upper
