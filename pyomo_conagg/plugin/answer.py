@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from itertools import compress
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyomo.core.staleflag import StaleFlagManager
@@ -14,6 +15,9 @@ from ..reading.model import Reading
 from ..reporting.report import ConflictingRow, TightRow
 from ..structure.plan import Plan
 
+if TYPE_CHECKING:
+    from ..shards.answers import ShardAnswers
+
 # Pyomo takes microseconds to spell one name, so a report holds only the weightiest.
 _MOST_NAMED = 1000
 
@@ -24,6 +28,7 @@ class Answer:
 
     reading: Reading | None
     solution: Solution
+    shards: "ShardAnswers | None" = None
 
     @property
     def rows(self) -> list[Any]:
@@ -55,6 +60,8 @@ class Answer:
         point, multipliers = self.solution.point, self.solution.multipliers
         if self.reading is None or point is None or multipliers is None:
             return None
+        if self.shards and self.shards.reduced_costs is not None:
+            return self.sense * self.shards.reduced_costs + 0.0
         return self.sense * reduced_costs(self.reading.problem, point, multipliers) + 0.0
 
     def slacks(self) -> Floats | None:
@@ -77,7 +84,14 @@ class Answer:
 
     def load_values(self) -> None:
         assert self.solution.point is not None
-        for variable, value in zip(self.variables, self.solution.point.tolist(), strict=True):
+        pairs: Any = zip(self.variables, self.solution.point.tolist(), strict=True)
+        if self.shards and self.reading:  # all variables have columns then, the unused too
+            core = self.reading.problem
+            is_used = self.shards.uses | (core.cost != 0)
+            for part in (core, core.nonlinear_objective):
+                is_used[part.pattern.indices if part else []] = True
+            pairs = compress(pairs, is_used)
+        for variable, value in pairs:
             variable.set_value(value, True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
@@ -92,18 +106,12 @@ class Answer:
                     suffix.update(zip(*self.suffix_values(suffix.local_name) or (), strict=True))
 
     def tight_rows(self) -> list[TightRow]:
-        duals = self.duals()
-        if duals is None:
-            return []
-        return [TightRow(self.rows[row].name, float(duals[row])) for row in _weightiest(duals)]
+        rows = self._weightiest(self.solution.multipliers)
+        return [TightRow(name, -self.sense * multiplier) for name, multiplier in rows]
 
     def conflicting_rows(self) -> list[ConflictingRow]:
-        if self.solution.conflict is None or not self.solution.conflict.any():
-            return []
-        weights = np.abs(self.solution.conflict) / np.abs(self.solution.conflict).max()
-        return [
-            ConflictingRow(self.rows[at].name, float(weights[at])) for at in _weightiest(weights)
-        ]
+        rows = self._weightiest(self.solution.conflict)
+        return [ConflictingRow(name, abs(weight / rows[0][1])) for name, weight in rows]
 
     def rows_that_matter(self) -> list[Any]:
         """The rows with a multiplier or, where there are none, those at their limits."""
@@ -126,9 +134,13 @@ class Answer:
             return None
         return self.sense * value + 0.0
 
-
-def _weightiest(values: Floats) -> list[int]:
-    sizes = np.abs(values)
-    rows = np.flatnonzero(sizes > 1e-9 * sizes.max(initial=0))
-    order: list[int] = rows[np.argsort(-sizes[rows], kind="stable")[:_MOST_NAMED]].tolist()
-    return order
+    def _weightiest(self, weights: Floats | None) -> list[tuple[str, float]]:
+        """The names of the rows with the largest weights, in the model and in its shards."""
+        if weights is None:
+            return []
+        rows = np.flatnonzero(weights)
+        rows = rows[np.argsort(-np.abs(weights[rows]), kind="stable")[:_MOST_NAMED]]
+        named = [(self.rows[row].name, float(weights[row])) for row in rows.tolist()]
+        named += self.shards.weighted if self.shards else []
+        named.sort(key=lambda row: -abs(row[1]))
+        return [row for row in named[:_MOST_NAMED] if abs(row[1]) > 1e-9 * abs(named[0][1])]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -12,13 +12,15 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ..clock import Clock, Stopped
 from ..context import Context
-from ..errors import OptionError
+from ..errors import ModelError, OptionError
 from ..methods.driver import drive
 from ..methods.task import Task
 from ..problem.solution import Solution, Status
 from ..reading.model import Reading, assuming_convex, garbage_collection_paused, read
 from ..reporting.log import Log
 from ..reporting.report import Report, Seconds
+from ..shards.building import read_core
+from ..shards.solve import shard_keys, solve_sharded
 from ..structure.plan import Plan
 from .answer import Answer
 from .hints import is_among, plan_for
@@ -44,7 +46,7 @@ class Run:
         answer, solution = self.answer, self.answer.solution
         tight, conflicting = answer.tight_rows(), answer.conflicting_rows()
         relax = None
-        if self.plan:
+        if self.plan and not answer.shards:
             relax = partial(relaxed_model, self.model, *answer.weighted(self.plan))
         now = self.clock.elapsed
         ends = [*self.marks, now, now, now][:3]
@@ -56,7 +58,7 @@ class Run:
             if answer.bound is not None and math.isfinite(answer.bound)
             else None,
             iterations=max(len(solution.history) - 1, 0),
-            rows=len(answer.rows),
+            rows=len(answer.rows) + (answer.shards.rows if answer.shards else 0),
             peak_rows=solution.peak_rows,
             max_violation=solution.max_violation,
             seconds=Seconds(*np.diff([0, *ends, now]).tolist()),
@@ -65,6 +67,7 @@ class Run:
             conflicting_rows=conflicting,
             notes=self.log.notes,
             _relax=relax,
+            _shard=answer.shards.fetch if answer.shards else None,
         )
         self.log.summary(report)
         if self.call.report_timing:
@@ -83,61 +86,73 @@ def solving(model: Any, call: Call, mattered: list[Any]) -> Iterator[Run]:
     with ExitStack() as stack:
         log = stack.enter_context(Log(call.streams() + _log_file(call, stack)))
         stack.enter_context(clock.catching_interrupts())
-        marks: list[float] = []
-        reading = plan = None
-        solver = find_solver(call.settings)
+        run = Run(model, call, Answer(None, Solution(Status.STALLED, "")), None, clock, log, [])
         try:
-            reading = _read(model, call, clock, log)
-            marks.append(clock.elapsed)
-            plan = plan_for(reading, call.settings)
-            marks.append(clock.elapsed)
-            log.detected(reading.problem, plan)
-            solution = _solve(reading, plan, call, clock, log, solver, mattered)
+            run.answer = _solve(run, mattered)
         except (Stopped, KeyboardInterrupt) as stop:
             interrupted = clock.interrupted or isinstance(stop, KeyboardInterrupt)
             status = Status.INTERRUPTED if interrupted else Status.TIME_LIMIT
-            solution = Solution(status, call.settings.method)
-        marks.append(clock.elapsed)
+            run.answer = Answer(run.answer.reading, Solution(status, call.settings.method))
+        run.marks.append(clock.elapsed)
 
-        answer = Answer(reading, solution)
-        if reading and solution.point is not None:
-            mattered[:] = answer.rows_that_matter()
+        if run.answer.solution.point is not None:
+            mattered[:] = run.answer.rows_that_matter()
         StaleFlagManager.mark_all_as_stale()
         with garbage_collection_paused():
-            yield Run(model, call, answer, plan, clock, log, marks)
+            yield run
 
 
-def _read(model: Any, call: Call, clock: Clock, log: Log) -> Reading:
+def _solve(run: Run, mattered: list[Any]) -> Answer:
+    settings, clock, log = run.call.settings, run.clock, run.log
+    solver, keys = find_solver(settings), shard_keys(settings)
+
     def progress(done: int, total: int) -> None:
         clock.check()
         log.reading(done, total)
 
-    reading = read(model, progress)
-    return assuming_convex(reading) if call.settings.assume_convex else reading
+    reading = read_core(run.model) if keys else read(run.model, progress)
+    reading = assuming_convex(reading) if settings.assume_convex else reading
+    problem = reading.problem
+    _refuse_nonlinear_integers(reading, solver)
+    run.answer = replace(run.answer, reading=reading)
+    run.marks.append(clock.elapsed)
 
-
-def _solve(
-    reading: Reading,
-    plan: Plan,
-    call: Call,
-    clock: Clock,
-    log: Log,
-    solver: Any,
-    mattered: list[Any],
-) -> Solution:
-    settings, problem = call.settings, reading.problem
-    for sentence in plan.notes:
+    run.plan = Plan.keeping_all(problem.rows) if keys else plan_for(reading, settings)
+    run.marks.append(clock.elapsed)
+    log.detected(problem, run.plan)
+    for sentence in run.plan.notes:
         log.note(sentence)
     if not problem.convexity.proven:
-        log.note(
-            f"{problem.convexity.where}, so any optimum is local and has no bound. "
-            "If the model is convex, pass assume_convex=True."
-        )
+        remedy = "" if problem.convexity.disproven else " If it is convex, pass assume_convex=True."
+        log.note(f"{problem.convexity.where}, so any optimum is local and has no bound.{remedy}")
+
     foreign = solver and partial(PyomoSubsolver, solver, reading, settings, clock)
-    context = Context(settings, clock, log.note, foreign=foreign)
-    is_warm = settings.warmstart and mattered
-    remembered = np.flatnonzero(is_among(reading, mattered) if is_warm else [])
-    return drive(Task(problem, plan, context, remembered), log.iteration)
+    context = Context(settings, clock, log.note, foreign)
+    if keys:
+
+        def built(done: int, total: int) -> None:
+            progress(done, total)
+            run.marks[:] = [clock.elapsed] * 2  # building the shards counts as reading
+
+        return Answer(
+            reading, *solve_sharded(run.model, problem, keys, context, built, log.iteration)
+        )
+    remembered = np.flatnonzero(
+        is_among(reading, mattered) if settings.warmstart and mattered else []
+    )
+    return Answer(reading, drive(Task(problem, run.plan, context, remembered), log.iteration))
+
+
+def _refuse_nonlinear_integers(reading: Reading, solver: Any) -> None:
+    problem = reading.problem
+    if problem.is_linear or not problem.integer.any() or solver:
+        return
+    variable = reading.variables[int(problem.integer.argmax())]
+    curved = reading.rows[next(iter(reading.row_terms))] if reading.row_terms else reading.objective
+    raise ModelError(
+        f"Variable '{variable.name}' is an integer and '{curved.name}' is nonlinear, which neither "
+        "HiGHS nor Ipopt can solve. Pass a solver that can as subsolver=, such as 'scip'."
+    )
 
 
 def _log_file(call: Call, stack: ExitStack) -> list[Any]:

@@ -126,28 +126,35 @@ def proves_infeasible(problem: Problem, claim: Infeasible) -> bool:
     return Tangent.of(rows, point, claim.weights).margin(rows, point) > 0
 
 
-def blocking(problem: Problem, ray: Floats) -> Floats:
-    """The rate at which each linear row runs into a limit along a ray; zero if it never does."""
+def _is_blocked(problem: Problem, ray: Floats) -> bool:
+    """Whether a linear row runs into a limit along a ray."""
     rate = problem.matrix @ ray
-    rate[np.isinf(np.where(rate > 0, problem.row_upper, problem.row_lower))] = 0
     rows = np.flatnonzero(rate)
-    noise = _NOISE * (abs(problem.matrix[rows]) @ np.abs(ray))
-    rate[rows[np.abs(rate[rows]) <= noise]] = 0
-    return rate
+    rows = rows[np.isfinite(problem.limits(rows, rate[rows]))]
+    return bool((np.abs(rate[rows]) > _NOISE * (abs(problem.matrix[rows]) @ np.abs(ray))).any())
+
+
+def stays_feasible(problem: Problem, claim: Unbounded, tolerance: float) -> bool:
+    """Whether the point is feasible, and stays so along the ray."""
+    point, ray = claim.point, claim.ray
+    if (problem.upper[ray > 0] < np.inf).any() or (problem.lower[ray < 0] > -np.inf).any():
+        return False
+    if max_violation(problem, point) > tolerance:
+        return False
+    if problem.nonlinear_rows is None:
+        return not _is_blocked(problem, ray)
+    continuous = problem.without_integers()
+    return all(max_violation(continuous, point + far * ray) <= tolerance for far in _DISTANCES)
 
 
 def proves_unbounded(problem: Problem, claim: Unbounded, tolerance: float) -> bool:
-    """Whether the point is feasible, and stays so along a ray on which the objective falls."""
-    point, ray = claim.point, claim.ray
-    if not ray.any() or max_violation(problem, point) > tolerance:
-        return False
-    if (problem.upper[ray > 0] < np.inf).any() or (problem.lower[ray < 0] > -np.inf).any():
-        return False
-    if problem.is_linear:
-        falls = problem.cost @ ray < -_NOISE * (np.abs(problem.cost) @ np.abs(ray))
-        return bool(falls) and not blocking(problem, ray).any()
-    continuous = problem.without_integers()
-    far = [point + distance * ray for distance in _DISTANCES]
-    drops = -np.diff([problem.objective(each) for each in far])
-    keeps_falling = drops[-1] > 0 and drops[-1] >= 0.99 * drops[-2]
-    return bool(keeps_falling) and all(max_violation(continuous, each) <= tolerance for each in far)
+    """Whether the point stays feasible along a ray on which the objective falls without end."""
+    if problem.nonlinear_objective is None:
+        falls = problem.cost @ claim.ray < -_NOISE * (np.abs(problem.cost) @ np.abs(claim.ray))
+    else:
+        with np.errstate(all="ignore"):
+            drops = -np.diff(
+                [problem.objective(claim.point + far * claim.ray) for far in _DISTANCES]
+            )
+        falls = drops[-1] > 0 and drops[-1] >= 0.99 * drops[-2]
+    return bool(falls) and stays_feasible(problem, claim, tolerance)

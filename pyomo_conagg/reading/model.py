@@ -1,7 +1,7 @@
 """Puts the rows, the objective and the variables of a model together as a `Problem`."""
 
 import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -35,11 +35,19 @@ class Reading:
     objective_terms: Terms  # as row 0, negated if the objective is maximised
 
 
-def read(model: Any, progress: Callable[[int, int], None] = lambda done, total: None) -> Reading:
-    """Read a model, and change nothing in it. `progress` is told of the rows done, now and then."""
+def read(
+    model: Any,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+    first: Sequence[Any] = (),
+) -> Reading:
+    """Read a model, and change nothing in it. `progress` is told of the rows done, now and then.
+
+    The free variables among `first` get the first columns, whether they occur or not.
+    """
     with garbage_collection_paused():
         found = collect(model)
         walk, columns = Walk(), Columns()
+        columns.numbers([variable for variable in first if not variable._fixed])
         rows = read_rows(found.rows, walk, columns, lambda done: progress(done, len(found.rows)))
         sense = 1 if found.objective is None else int(found.objective.sense)
         objective = _read_objective(found.objective, sense, walk, columns)
@@ -94,7 +102,8 @@ def read(model: Any, progress: Callable[[int, int], None] = lambda done, total: 
 def garbage_collection_paused() -> Iterator[None]:
     """A collection would visit every object of a large model, and find nothing to free."""
     was_enabled = gc.isenabled()
-    gc.disable()
+    if was_enabled:  # else another thread may have paused it, and be about to resume it
+        gc.disable()
     try:
         yield
     finally:

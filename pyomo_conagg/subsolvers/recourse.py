@@ -4,6 +4,7 @@ A basis that is optimal for some limits is dual feasible for all, so it is optim
 point is feasible. That can be tested on every scenario at once.
 """
 
+import copy
 from dataclasses import dataclass
 
 import highspy
@@ -58,6 +59,12 @@ class RecourseSolver:
         self._vertices = self._one_row_vertices() if self._height == 1 else []
         self._proofs: list[Floats] = []
         self._highs = None
+
+    def copy(self) -> "RecourseSolver":
+        """A solver that knows the same bases, and that can be pickled."""
+        other = copy.copy(self)
+        other._vertices, other._proofs, other._highs = [*self._vertices], [*self._proofs], None
+        return other
 
     def solve(self, lower: Floats, upper: Floats, clock: Clock, may_refuse: bool) -> Solved:
         """Each column of `lower` and `upper` is a scenario."""

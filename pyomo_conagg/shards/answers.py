@@ -1,0 +1,107 @@
+"""What the shards hold of a solution: their weightiest rows, and one shard's values on request."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import OptionError
+from ..problem.arrays import Bools, Floats
+from ..problem.solution import Solution
+from .building import Recipe, build
+from .completion import Share, completed, on_completed, scenario_part, shares_of
+from .partition import survey_step
+from .remote import Shards
+from .rows import averaged_multipliers
+from .shard import Shard, require_same
+
+_MOST_NAMED = 200  # for each shard
+
+
+class ShardSolution(NamedTuple):
+    """A shard's own variables' values and its rows' duals, by their Pyomo names."""
+
+    values: dict[str, float]
+    duals: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class ShardAnswers:
+    rows: int
+    uses: Bools  # which shared variables occur in some shard
+    weighted: list[tuple[str, float]]  # rows with the largest multipliers, or weights in a proof
+    reduced_costs: Floats | None
+    fetch: Callable[[Any], ShardSolution]
+
+
+def collect_answers(
+    shards: Shards, solution: Solution, recipe: Recipe, keys: list[Any], client: Any
+) -> ShardAnswers:
+    """Ask the shards for what the report needs, before they are let go."""
+    layout = shards.layout
+    point = shards.core.initial_point() if solution.point is None else solution.point
+    weighted, reduced_costs = [], None
+    if solution.remote:
+        named = on_completed(layout, _weightiest, point, solution.remote)
+        weighted = [row for of_shard in named for row in of_shard]
+    if solution.multipliers is not None:
+        reduced_costs = shards.checker().tangent(point, solution.multipliers, solution.remote).slope
+
+    scenarios = scenario_part(solution.remote)
+    history = scenarios.survey.history if scenarios and scenarios.survey else ()
+    shares, views = shares_of(layout, point, solution.remote)[1], shards.rows.views
+    updates, sense = shards.rows.updates, shards.core.sense
+    digests, has_point = [each.digest for each in layout.outlines], solution.point is not None
+    has_duals = solution.multipliers is not None or bool(updates)
+
+    def fetch(key: Any) -> ShardSolution:
+        if key not in keys:
+            raise OptionError(f"This solve had no shard {key!r}. Name one of the keys in 'shards'.")
+        if not has_point:
+            raise OptionError("This solve ended without a point, so its shards have no values.")
+        at = keys.index(key)
+        surveys = [arguments[at] for arguments in history]
+        replay = _Replay(recipe, key, digests[at], surveys, shares[at], views[at], updates)
+        is_running = client is not None and client.status == "running"
+        found = client.submit(replay, sense, pure=False).result() if is_running else replay(sense)
+        return found if has_duals else ShardSolution(found.values, {})
+
+    uses = np.any([outline.uses | (outline.cost != 0) for outline in layout.outlines], axis=0)
+    rows = sum(outline.rows for outline in layout.outlines)
+    return ShardAnswers(rows, uses, weighted, reduced_costs, fetch)
+
+
+@dataclass(frozen=True, eq=False)
+class _Replay:
+    """Builds one shard again and takes it through the solve, so that none has to be kept."""
+
+    recipe: Recipe
+    key: Any
+    digest: str
+    surveys: list[tuple[Any, ...]]
+    share: Share
+    view: Any
+    updates: list[Any]
+
+    def __call__(self, sense: int) -> ShardSolution:
+        shard, state = build(self.recipe, self.key), None
+        require_same(shard, self.digest)
+        for arguments in self.surveys:
+            state, _ = survey_step(shard, state, *arguments)
+        point, multipliers = completed(shard, state, self.share)
+        if self.updates:
+            multipliers = averaged_multipliers(shard, self.view, self.updates)
+        values, duals = point[len(self.share.point) :] + 0.0, -sense * multipliers + 0.0
+        return ShardSolution(
+            dict(zip(shard.variable_names.spell(range(len(values))), values.tolist(), strict=True)),
+            dict(zip(shard.row_names.spell(range(len(duals))), duals.tolist(), strict=True)),
+        )
+
+
+def _weightiest(shard: Shard, state: Any, share: Share) -> tuple[None, list[tuple[str, float]]]:
+    multipliers = completed(shard, state, share)[1]
+    rows = np.flatnonzero(multipliers)
+    rows = rows[np.argsort(-np.abs(multipliers[rows]), kind="stable")[:_MOST_NAMED]]
+    names = [f"shard {shard.key!r}: {name}" for name in shard.row_names.spell(rows.tolist())]
+    return None, list(zip(names, multipliers[rows].tolist(), strict=True))

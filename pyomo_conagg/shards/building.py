@@ -1,0 +1,182 @@
+"""Builds one shard on a copy of the model, reads it, and lets the Pyomo objects go."""
+
+import gc
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import Objective, Var
+
+from ..errors import ModelError
+from ..problem.problem import Problem
+from ..reading.model import Reading, garbage_collection_paused, read
+from ..structure.many_rows import plan_rows
+from ..structure.plan import Hints
+from ..structure.scenarios import LARGEST_COPY, Scenarios, split_off_copies
+from .names import Names
+from .shard import Outline, Shard
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A copy of the model as it was when the solve began, and the user's function."""
+
+    model: Any
+    build_shard: Callable[[Any, Any], object]
+
+
+def read_core(model: Any) -> Reading:
+    """Every variable of the model gets a column, since any may occur in a shard."""
+    return read(model, first=list(model.component_data_objects(Var, descend_into=True)))
+
+
+def build(recipe: Recipe, key: Any) -> Shard:
+    with garbage_collection_paused():
+        try:
+            return _build(recipe, key)
+        except _BuilderFailed as failure:
+            error = failure.__cause__
+            raise ModelError(f"build_shard failed for shard {key!r}: {error!r}") from error
+        except ModelError as error:
+            raise ModelError(f"In shard {key!r}: {error}") from None
+        finally:
+            gc.collect(0)  # with the collector paused, all of the copy is in that generation
+
+
+class _BuilderFailed(Exception):
+    """The user's function raised the cause of this."""
+
+
+def _build(recipe: Recipe, key: Any) -> Shard:
+    model = recipe.model.clone()
+    core = read_core(model)
+    old_components = {id(each) for each in model.component_objects(Var)}
+    try:
+        recipe.build_shard(model, key)
+    except Exception as error:
+        raise _BuilderFailed from error
+    _merge_objectives(model, core.objective)
+    whole = read(model, first=core.variables)
+
+    shared = len(core.variables)
+    in_core = np.isin(list(map(id, whole.rows)), list(map(id, core.rows)))
+    _require_core_unchanged(core, whole, in_core)
+    own = whole.variables[shared:]
+    for variable in {id(each.parent_component()): each for each in own}.values():
+        if id(variable.parent_component()) in old_components or variable.model() is not model:
+            raise ModelError(
+                f"variable '{variable.name}' is neither one that the model had, nor in a component "
+                "that build_shard added. Use only the model that build_shard is given, and create "
+                "every shared variable before the solve."
+            )
+
+    rows = np.flatnonzero(~in_core)
+    problem = _own_part(whole.problem, rows, shared)
+    scenarios = _scenarios(problem, shared, own) if own else None
+    plain = problem.part(scenarios.rows, scenarios.columns) if scenarios else problem
+    plan = plan_rows(plain, np.ones(plain.rows, dtype=bool), Hints(), "")
+    if plain.nonlinear_rows:
+        plan = replace(plan, linearised=np.isin(np.arange(plain.rows), plain.nonlinear_rows.rows))
+    cost = whole.problem.cost[:shared] - core.problem.cost
+    offset = whole.problem.offset - core.problem.offset
+    outline = Outline(
+        digest=_digest(problem, np.append(cost, offset)),
+        rows=problem.rows,
+        plain_rows=plain.rows,
+        cost=cost,
+        offset=offset,
+        uses=np.bincount(problem.pattern.indices, minlength=shared)[:shared] > 0,
+        kinds=[family.recourse for family in scenarios.families] if scenarios else [],
+        is_linear=problem.is_linear,
+        doubt=whole.problem.convexity.where,
+    )
+    names = Names.of([whole.rows[row] for row in rows.tolist()]), Names.of(own)
+    plan = replace(plan, decisions=())
+    return Shard(key, outline, problem, plain, plan, scenarios, *names)
+
+
+def _merge_objectives(model: Any, main: Any) -> None:
+    """A shard may add to the objective's expression, or bring an Objective of its own."""
+    for other in list(model.component_data_objects(Objective, active=True)):
+        if main is None:
+            raise ModelError(
+                f"it adds the objective '{other.name}', and the model has none. "
+                "Give the model one, which may be Objective(expr=0)."
+            )
+        if other is not main:
+            main.expr = main.expr + int(main.sense) * int(other.sense) * other.expr
+            other.deactivate()
+
+
+def _require_core_unchanged(core: Reading, whole: Reading, in_core: Any) -> None:
+    """The solve would never see such a change, and would answer for another model."""
+    before, shared = core.problem, len(core.variables)
+    remedy = "A shard may add rows, variables of its own, and linear terms of the objective."
+    for at, variable in enumerate(core.variables):
+        if variable.fixed or any(
+            getattr(before, name)[at] != getattr(whole.problem, name)[at]
+            for name in ("lower", "upper", "integer")
+        ):
+            raise ModelError(f"build_shard changed the shared variable '{variable.name}'. {remedy}")
+    if whole.objective is not core.objective or whole.problem.sense != before.sense:
+        raise ModelError(f"build_shard replaced the objective. {remedy}")
+    if len(whole.objective_terms.get(0, ())) != len(core.objective_terms.get(0, ())):
+        raise ModelError(f"build_shard added a nonlinear term to the objective. {remedy}")
+
+    numbers = {id(whole.rows[row]): row for row in np.flatnonzero(in_core).tolist()}
+    rows = np.array([numbers.get(id(row), -1) for row in core.rows], dtype=int)
+    is_changed = rows < 0
+    if len(rows) and not is_changed.any():
+        after = whole.problem.matrix[rows]
+        is_changed = np.diff((after[:, :shared] != before.matrix).indptr) > 0
+        is_changed |= np.diff(after.indptr) != np.diff(before.matrix.indptr)
+        is_changed |= whole.problem.row_lower[rows] != before.row_lower
+        is_changed |= whole.problem.row_upper[rows] != before.row_upper
+        is_changed |= [
+            len(whole.row_terms.get(row, ())) != len(core.row_terms.get(at, ()))
+            for at, row in enumerate(rows.tolist())
+        ]
+    if is_changed.any():
+        name = core.rows[int(is_changed.argmax())].name
+        raise ModelError(f"build_shard changed the model's constraint '{name}'. {remedy}")
+
+
+def _own_part(whole: Problem, rows: Any, shared: int) -> Problem:
+    """The shard's rows and its own variables' costs, with no way back to a Pyomo object."""
+    columns = np.arange(whole.columns)
+    part = replace(whole, families=()) if len(rows) == whole.rows else whole.part(rows, columns)
+    cost = np.where(columns < shared, 0, whole.cost)
+    return replace(part, cost=cost, offset=0.0, nonlinear_objective=None, column_name=str)
+
+
+def _scenarios(problem: Problem, shared: int, own: list[Any]) -> Scenarios:
+    is_shared = np.arange(problem.columns) < shared
+    is_linear = np.ones(problem.rows, dtype=bool)
+    if problem.nonlinear_rows:
+        is_linear[problem.nonlinear_rows.rows] = False
+        is_shared[problem.nonlinear_rows.pattern.indices] = True
+    scenarios = split_off_copies(problem, is_shared, is_linear, 1, [], may_sum=False)
+    if len(scenarios.columns) > shared:
+        name = own[scenarios.columns[shared] - shared].name
+        raise ModelError(
+            f"its variable '{name}' is not in a scenario. A shard's own variables must be "
+            f"continuous, and fall into linear blocks of at most {LARGEST_COPY} rows and "
+            "variables. Declare any other variable in the model itself."
+        )
+    return scenarios
+
+
+def _digest(problem: Problem, objective: Any) -> str:
+    matrices, arrays = [problem.matrix], [objective, problem.cost]
+    arrays += [problem.row_lower, problem.row_upper, problem.lower, problem.upper]
+    if curves := problem.nonlinear_rows:
+        matrices.append(curves.top)
+        for layer in curves.layers:
+            matrices += [layer.on_variables, layer.on_below]
+            arrays += [layer.constant, layer.exponents, layer.operations.astype(float)]
+    digest = hashlib.blake2b(digest_size=16)
+    for array in (*arrays, *(part for m in matrices for part in (m.data, m.indices, m.indptr))):
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()

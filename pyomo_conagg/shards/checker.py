@@ -1,0 +1,72 @@
+"""The final check over the core and every shard's original rows."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..problem import check
+from ..problem.arrays import Floats
+from ..problem.check import Tangent
+from ..problem.claims import Candidate, Infeasible, Unbounded
+from ..problem.problem import Problem
+from .completion import Share, completed, on_completed
+from .layout import Layout
+from .shard import Shard
+
+
+@dataclass(frozen=True, eq=False)
+class ShardChecker:
+    core: Problem
+    layout: Layout
+
+    def measure(self, candidate: Candidate) -> tuple[float, float]:
+        point = candidate.point
+        costs, violations = zip(
+            *on_completed(self.layout, _measure, point, candidate.remote), strict=True
+        )
+        worst = max(check.max_violation(self.core, point), *violations)
+        return self.core.objective(point) + sum(costs), worst
+
+    def gap(self, candidate: Candidate) -> float:
+        assert candidate.multipliers is not None
+        tangent = self.tangent(candidate.point, candidate.multipliers, candidate.remote)
+        return tangent.gap(self.core, candidate.point)
+
+    def tangent(
+        self, point: Floats, multipliers: Floats, parts: tuple[Any, ...], is_proof: bool = False
+    ) -> Tangent:
+        """Of the whole model, in the shared variables. Each shard has minimised over its own."""
+        core = self.core.without_objective() if is_proof else self.core
+        shards = on_completed(self.layout, _tangent, point, parts, is_proof)
+        return functools.reduce(Tangent.plus, shards, Tangent.of(core, point, multipliers))
+
+    def proves_infeasible(self, claim: Infeasible) -> bool:
+        if claim.weights is None:
+            return True
+        point = np.clip(0, self.core.lower, self.core.upper) if claim.point is None else claim.point
+        return self.tangent(point, claim.weights, claim.remote, True).margin(self.core, point) > 0
+
+    def proves_unbounded(self, claim: Unbounded, tolerance: float) -> bool:
+        in_core = check.proves_unbounded(self.core, claim, tolerance)
+        return in_core and all(self.layout.each(_allows, claim, tolerance))
+
+
+def _measure(shard: Shard, state: Any, share: Share) -> tuple[None, tuple[float, float]]:
+    point, _ = completed(shard, state, share)
+    return None, (shard.problem.objective(point), check.max_violation(shard.problem, point))
+
+
+def _tangent(shard: Shard, state: Any, share: Share, is_proof: bool) -> tuple[None, Tangent]:
+    point, multipliers = completed(shard, state, share)
+    problem = shard.problem.without_objective() if is_proof else shard.problem
+    whole, shared = Tangent.of(problem, point, multipliers), len(share.point)
+    is_own = np.arange(problem.columns) >= shared
+    own = Tangent(whole.slope * is_own, whole.terms * is_own, whole.slack)
+    slack = -own.margin(problem, point) if is_proof else own.gap(problem, point)
+    return None, Tangent(whole.slope[:shared], whole.terms[:shared], slack)
+
+
+def _allows(shard: Shard, _: None, claim: Unbounded, tolerance: float) -> tuple[None, bool]:
+    return None, check.stays_feasible(shard.plain, claim, tolerance) and shard.scenarios is None

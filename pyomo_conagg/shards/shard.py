@@ -1,0 +1,72 @@
+"""One shard, as arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..problem.arrays import Bools, Floats, Ints
+from ..problem.problem import Problem
+from ..structure.copies import Recourse
+from ..structure.plan import Plan
+from ..structure.scenarios import Scenarios
+from .names import Names
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What the solve's own process knows of a shard."""
+
+    digest: str
+    rows: int
+    plain_rows: int
+    cost: Floats  # what it adds to the objective, on the shared variables
+    offset: float
+    uses: Bools  # which shared variables its rows have
+    kinds: list[Recourse]
+    is_linear: bool
+    doubt: str  # why it may not be convex; empty if it is
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """`problem` has the shard's rows, over the shared variables and then its own.
+
+    Its *plain* rows have shared variables only, and `plan` groups them. Every other row is in a
+    scenario. Nothing here changes after the build, so Dask may copy, spill or rebuild it at will.
+    """
+
+    key: Any
+    outline: Outline
+    problem: Problem
+    plain: Problem
+    plan: Plan
+    scenarios: Scenarios | None
+    row_names: Names
+    variable_names: Names
+
+    @property
+    def plain_rows(self) -> Ints:
+        return self.scenarios.rows if self.scenarios else np.arange(self.problem.rows)
+
+    @cached_property
+    def cache(self) -> dict[Any, Any]:
+        """For what can be worked out from the rest at any time."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "cache"}
+
+    def __sizeof__(self) -> int:
+        """Dask weighs this when it decides whether to move a shard."""
+        return (2 if self.scenarios else 1) * 12 * self.problem.matrix.nnz + 48 * self.problem.rows
+
+
+def require_same(shard: Shard, digest: str) -> None:
+    if shard.outline.digest != digest:
+        raise ModelError(
+            f"Shard {shard.key!r} was built again and came out different. build_shard must give "
+            "the same rows for the same key: seed any random numbers from the key."
+        )

@@ -1,0 +1,112 @@
+"""A sharded solve from end to end."""
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from ..context import Context
+from ..errors import ModelError, OptionError
+from ..methods.driver import drive
+from ..methods.task import Task
+from ..problem.problem import Problem
+from ..problem.solution import Record, Solution
+from ..settings import Settings
+from ..structure.plan import Plan
+from .answers import ShardAnswers, collect_answers
+from .building import Recipe
+from .cluster import Cluster, InProcess
+from .layout import Layout
+from .remote import Shards
+from .shard import Outline
+
+_METHODS = ("adaptive", "averaging", "regularized")
+
+
+def shard_keys(settings: Settings) -> list[Any] | None:
+    """The keys, or None for a solve without shards. The options that go with them are checked."""
+    if settings.shards is None and settings.build_shard is None and settings.client is None:
+        return None
+    if settings.shards is None or settings.build_shard is None:
+        raise OptionError("A sharded solve needs both options 'shards' and 'build_shard'.")
+    if settings.method not in _METHODS:
+        raise OptionError(
+            f"Method '{settings.method}' does not run on shards. Use one of {', '.join(_METHODS)}."
+        )
+    for name in ("complicating", "keep"):
+        if getattr(settings, name) is not None:
+            raise OptionError(
+                f"Option '{name}' does not go with 'shards'. The model's own rows are kept, "
+                "and the shards' rows are complicating."
+            )
+    if callable(settings.groups):
+        raise OptionError("With 'shards', option 'groups' takes a count and not a function.")
+    keys = list(settings.shards)
+    if not keys:
+        raise OptionError("Option 'shards' has no keys. Give at least one, or leave it out.")
+    key, count = Counter(map(repr, keys)).most_common(1)[0]
+    if count > 1:
+        raise OptionError(f"Option 'shards' has the key {key} more than once. Give each key once.")
+    return keys
+
+
+def solve_sharded(
+    model: Any,
+    core: Problem,
+    keys: list[Any],
+    context: Context,
+    progress: Callable[[int, int], None],
+    listen: Callable[[Record], None],
+) -> tuple[Solution, ShardAnswers]:
+    """Build the shards, solve, and let them go again, however the solve ends."""
+    settings = context.settings
+    assert settings.build_shard is not None
+    recipe = Recipe(model.clone(), settings.build_shard)
+    with closing(_cluster(recipe, keys, context)) as cluster:
+        outlines = cluster.build(progress)
+        progress(len(keys), len(keys))
+        _require_solvable(core, keys, outlines, settings)
+        rows, plain = (sum(getattr(o, name) for o in outlines) for name in ("rows", "plain_rows"))
+        context.note(f"{len(keys):,} shards: {plain:,} rows aggregated, {rows - plain:,} merged.")
+        core = replace(
+            core,
+            cost=core.cost + sum(outline.cost for outline in outlines),
+            offset=core.offset + sum(outline.offset for outline in outlines),
+        )
+        groups = 1 if settings.groups in (None, "auto") else int(settings.groups)
+        shards = Shards(core, Layout(cluster, outlines, core.columns), groups)
+        solution = drive(Task(core, Plan.keeping_all(core.rows), context, remote=shards), listen)
+        answers = collect_answers(shards, solution, recipe, keys, settings.client)
+        return replace(solution, remote=()), answers
+
+
+def _cluster(recipe: Recipe, keys: list[Any], context: Context) -> Cluster:
+    if context.settings.client is None:
+        return InProcess(recipe, keys, context.clock)
+    from .dask_cluster import OnDask
+
+    return OnDask(context.settings.client, recipe, keys, context.clock)
+
+
+def _require_solvable(
+    core: Problem, keys: list[Any], outlines: list[Outline], settings: Settings
+) -> None:
+    if not core.columns:
+        raise ModelError("The model has no variable for the shards to share. Solve each alone.")
+    for key, outline in zip(keys, outlines, strict=True):
+        if outline.doubt and not settings.assume_convex:
+            raise ModelError(
+                f"In shard {key!r}: {outline.doubt}, and a sharded model must be convex. "
+                "If it is, pass assume_convex=True."
+            )
+        if not outline.is_linear and core.integer.any():
+            raise ModelError(
+                f"Shard {key!r} is nonlinear, and the model has integer variables. "
+                "Make the rows linear, or the variables continuous."
+            )
+        if outline.kinds and settings.method != "adaptive":
+            raise ModelError(
+                f"Shard {key!r} has variables of its own, which method '{settings.method}' would "
+                "have to send at every iteration. Use method='adaptive'."
+            )

@@ -1,0 +1,97 @@
+"""Small linear programs from arrays, as Pyomo models and as solved by HiGHS."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import optimize
+
+
+class Program(NamedTuple):
+    cost: np.ndarray
+    matrix: np.ndarray
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    sense: int = 1
+
+    def model(self):
+        m = pyo.ConcreteModel()
+        m.x = pyo.Var(
+            range(len(self.cost)),
+            bounds=lambda m, j: (self.lower[j], self.upper[j]),
+            domain=lambda m, j: pyo.Integers if self.integer[j] else pyo.Reals,
+        )
+        m.objective = pyo.Objective(expr=self._sum(m, self.sense * self.cost), sense=self.sense)
+        m.row = pyo.ConstraintList()
+        for row, lower, upper in zip(self.matrix, self.row_lower, self.row_upper, strict=True):
+            body = self._sum(m, row)
+            m.row.add(body == upper if lower == upper else (lower, body, upper))
+        return m
+
+    def truth(self):
+        """The status and the optimum. Feasibility is settled first, so neither is ambiguous."""
+        if self._solve(0 * self.cost).status == 2:
+            return "infeasible", None
+        if self._replace(integer=0 * self.integer)._solve(self.cost).status != 0:
+            return "unbounded", None
+        return "optimal", self.sense * self._solve(self.cost).fun
+
+    def scaled(self, rows, columns):
+        """The same program in other units."""
+        return self._replace(
+            cost=self.cost * columns,
+            matrix=rows[:, None] * self.matrix * columns,
+            row_lower=self.row_lower * rows,
+            row_upper=self.row_upper * rows,
+            lower=self.lower / columns,
+            upper=self.upper / columns,
+        )
+
+    def _solve(self, cost):
+        return optimize.milp(
+            cost,
+            constraints=(self.matrix, self.row_lower, self.row_upper),
+            bounds=(self.lower, self.upper),
+            integrality=self.integer,
+            options={"presolve": False, "mip_rel_gap": 0},
+        )
+
+    @staticmethod
+    def _sum(m, factors):
+        terms = [float(a) * m.x[j] for j, a in enumerate(factors) if a]
+        return sum(terms) if terms else 0 * m.x[0]
+
+
+def limits_around(rng, levels, spread, sides):
+    """Limits near some levels: none, lower, upper, both or equal, with these chances."""
+    kind = rng.choice(5, len(levels), p=sides)
+    lower = levels - rng.choice(spread, len(levels))
+    upper = np.maximum(lower, levels + rng.choice(spread, len(levels)))
+    lower, upper = (np.where(kind == 4, levels, side) for side in (lower, upper))
+    return np.where(np.isin(kind, (0, 2)), -np.inf, lower), np.where(kind < 2, np.inf, upper)
+
+
+def random_program(rng, integers=False):
+    """Whole numbers make ties and degenerate vertices common."""
+    columns, rows = rng.integers(1, 8), rng.integers(1, 30)
+    matrix = rng.integers(-4, 5, (rows, columns)) * (
+        rng.random((rows, columns)) < rng.uniform(0.3, 1)
+    )
+    matrix[rng.integers(rows)] = matrix[rng.integers(rows)]
+    point = rng.integers(-3, 4, columns) + 0.5 * integers * rng.integers(0, 2, columns)
+    spread = [[0], [0, 1, 5], [1, 2, 9], [-1, 0, 3, 4, 5, 6]][rng.integers(4)]
+    row_sides = [[0.05, 0.4, 0.4, 0.1, 0.05], [0, 0, 1, 0, 0], [0.7, 0.1, 0.1, 0.05, 0.05]]
+    integer = integers & (rng.random(columns) < 0.7)
+    lower, upper = limits_around(rng, point, [0, 1, 4], [0.4, 0.25, 0.1, 0.2, 0.05])
+    return Program(
+        rng.integers(-5, 6, columns).astype(float),
+        matrix.astype(float),
+        *limits_around(rng, matrix @ point, spread, row_sides[rng.integers(3)]),
+        np.where(integer, np.maximum(np.floor(lower), -20), lower),
+        np.where(integer, np.minimum(np.ceil(upper), 20), upper),
+        integer,
+        int(rng.choice([1, -1])),
+    )
