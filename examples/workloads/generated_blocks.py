@@ -68,3 +68,47 @@ def shared_resources(
     )
     m.objective = pyo.Objective(expr=weighted(), sense=pyo.maximize)
     return m
+
+
+def grid_flow(
+    side: int = 12, sources: int = 40, sinks: int = 10, capacity: float = 12.0, seed: int = 0
+) -> pyo.ConcreteModel:
+    """Multicommodity flow on a grid, whose many equally short routes make the program degenerate.
+
+    Traffic over an arc's capacity costs ten times as much.
+    """
+    random = np.random.default_rng(seed)
+    steps = ((0, 1), (1, 0), (0, -1), (-1, 0))
+    near = {
+        i * side + j: [
+            (i + a) * side + j + b for a, b in steps if 0 <= i + a < side and 0 <= j + b < side
+        ]
+        for i in range(side)
+        for j in range(side)
+    }
+    length = {(n, other): int(random.integers(1, 4)) for n in near for other in near[n]}
+    supply = np.zeros((sources, len(near)))
+    for row in supply:
+        source, *ends = random.choice(len(near), sinks + 1, replace=False)
+        row[ends] = -random.uniform(1, 3, sinks)
+        row[source] = -row.sum()
+
+    m = pyo.ConcreteModel()
+    m.sources = pyo.RangeSet(0, sources - 1)
+    m.arcs = pyo.Set(initialize=list(length))
+    m.flow = pyo.Var(m.sources, m.arcs, domain=pyo.NonNegativeReals)
+    m.overflow = pyo.Var(m.arcs, domain=pyo.NonNegativeReals)
+
+    @m.Constraint(m.sources, list(near))
+    def conserve(m, k, n):
+        return sum(m.flow[k, n, other] - m.flow[k, other, n] for other in near[n]) == supply[k, n]
+
+    @m.Constraint(m.arcs)
+    def limit(m, *a):
+        return sum(m.flow[k, a] for k in m.sources) <= capacity + m.overflow[a]
+
+    m.objective = pyo.Objective(
+        expr=sum(length[i, j] * flow for (_, i, j), flow in m.flow.items())
+        + sum(10 * length[a] * m.overflow[a] for a in m.arcs)
+    )
+    return m

@@ -10,16 +10,17 @@ from .networks import Networks, find_networks
 from .singletons import Singletons
 from .splits import Split, Splitter
 
-# Below this many rows in the blocks, a split is an accident of a small model.
+# With fewer rows than these in all blocks, or in the mean block, a split is an accident.
 _FEWEST_ROWS = 6
+_FEWEST_ROWS_EACH = 2
 
 # HiGHS solves a linear model with fewer variables than these before decomposition gets going.
 _FEWEST_ARCS = 5_000
-_FEWEST_COLUMNS = 20_000
+_FEWEST_COLUMNS = 40_000
 
 # Blocks that need a general solver gain only if they are many, and loosely tied.
-_FEWEST_BLOCKS = 20
-_ROWS_PER_LINKING_ROW = 100
+_FEWEST_BLOCKS = 100
+_ROWS_PER_LINKING_ROW = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,10 @@ def find_blocks(
     splitter = Splitter(problem, active, allowed)
 
     def described(split: Split | None) -> Blocks | None:
-        if split is None or not split.count or (split.row_block >= 0).sum() < _FEWEST_ROWS:
+        if split is None:
+            return None
+        needed = max(_FEWEST_ROWS, 0 if is_asked else _FEWEST_ROWS_EACH * split.count)
+        if (split.row_block >= 0).sum() < needed:
             return None
         networks = find_networks(tightened, split.row_block, split.column_block, split.count)
         if split.count < 2 and not networks.is_network.all():

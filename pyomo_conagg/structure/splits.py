@@ -15,6 +15,9 @@ from .networks import uniform_rows
 _LARGEST_BLOCK = 0.6
 _MOST_LINKING = 1 / 3
 
+# Almost any sparse model splits without a third of its rows, so sparsity alone must do better.
+_MOST_UNNAMED_LINKING = 1 / 12
+
 _MOST_FAMILIES = 12
 
 
@@ -39,7 +42,6 @@ class Splitter:
     def __init__(self, problem: Problem, active: Bools, allowed: Bools) -> None:
         self._problem, self._active, self._allowed = problem, active, allowed & active
         self._lengths = np.diff(problem.pattern.indptr)
-        self._most = int(_MOST_LINKING * active.sum())
 
     def without(self, linking: Bools) -> Split:
         """The connected parts of the graph that joins each remaining row to its columns."""
@@ -68,9 +70,12 @@ class Splitter:
         is_node &= reduce_rows(np.minimum, matrix, uses[matrix.indices], 0) > 1
         is_node &= uniform_rows(matrix)[0]
         linking = self._allowed & ~is_node
-        if not linking.any() or np.count_nonzero(uses > 1) < is_node.sum():
+        if not linking.any() or not is_node.any():
             return None
-        return self.without(linking) if is_node.any() else None
+        split = self.without(linking)
+        # Each link has a row and a variable or two, and a flow for one commodity at least.
+        flows = np.count_nonzero(split.column_block >= 0)
+        return split if flows >= max(linking.sum(), problem.columns / 3) else None
 
     def guesses(self) -> Iterator[Split]:
         """Even splits with few linking rows: by constraint, by length of row, and by position."""
@@ -93,7 +98,7 @@ class Splitter:
             trial[family.rows] = False
             if trial.any() and (split := self.without(trial)).is_even:
                 linking, best = trial, split
-        return best if best and linking.sum() <= self._most else None
+        return best if best and linking.sum() <= _MOST_LINKING * self._active.sum() else None
 
     def _by_first_rows(self, order: Ints) -> Split | None:
         """Bisect for the fewest rows from the start of `order` that leave an even split."""
@@ -103,7 +108,7 @@ class Splitter:
             linking[order[:count]] = True
             return self.without(linking)
 
-        too_few, enough = 0, min(self._most, len(order))
+        too_few, enough = 0, min(int(_MOST_UNNAMED_LINKING * self._active.sum()), len(order))
         if not enough or not (best := without_first(enough)).is_even:
             return None
         while enough - too_few > 1:

@@ -16,7 +16,7 @@ class BlockSubsolver:
     """Keeps every row but the linking ones, and takes one aggregate of those at most.
 
     An objective may have any linear costs, with or without the problem's curve, but no proximal
-    term and no prices. Arrays "for each linking row" follow `blocks.linking`.
+    term and no prices.
     """
 
     def __init__(self, problem: Problem, blocks: Blocks, context: Context) -> None:
@@ -77,25 +77,6 @@ class BlockSubsolver:
             multipliers,
             slack=self._aggregates.upper - self._aggregates.matrix @ point,
         )
-
-    def multiplier_range(self) -> tuple[Floats, Floats]:
-        """For each linking row, limits outside which its link variables make the dual infinite."""
-        return self._oracle.links.multiplier_range()
-
-    def zero_flow_prices(self) -> Floats:
-        """For each linking row, its multiplier at the marginal cost of the first unit of load."""
-        return self._oracle.links.prices_at(np.zeros(len(self._blocks.linking)))
-
-    def price_range(self) -> tuple[Floats, Floats]:
-        """`multiplier_range`, narrowed so that a link of linear cost has its price fixed."""
-        return self._oracle.price_range()
-
-    def completed(self, point: Floats) -> Floats:
-        """The point with each link variable set, within its bounds, to satisfy its linking row."""
-        links, point = self._oracle.links, point.copy()
-        values, point[links.columns] = point[links.columns], 0
-        point[links.columns] = links.completed(self._oracle.linking_matrix @ point, values)
-        return point
 
     def _search(self) -> Found:
         cost, curved = self._objective.cost, self._objective.curved

@@ -15,8 +15,8 @@ from ....problem.arrays import Floats
 from ....subsolvers.blocks.oracle import Oracle
 from ....subsolvers.blocks.scalar import minimise
 
-_FIRST_PENALTY = 1.0  # in typical prices for each typical load
-_PENALTY_GROWTH = 3.0
+_FIRST_PENALTY = 30.0  # in typical prices for each typical load
+_PENALTY_GROWTH = 10.0
 _ENOUGH_PROGRESS = 0.3  # the share of the excess that may remain, without a higher penalty
 
 
