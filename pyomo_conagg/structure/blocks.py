@@ -15,8 +15,11 @@ _FEWEST_ROWS = 6
 _FEWEST_ROWS_EACH = 2
 
 # HiGHS solves a linear model with fewer variables than these before decomposition gets going.
-_FEWEST_ARCS = 5_000
+_FEWEST_ARCS = 10_000
 _FEWEST_COLUMNS = 40_000
+
+# With few commodities, a linear master is almost as large as the model.
+_ROWS_PER_LINK = 4
 
 # Blocks that need a general solver gain only if they are many, and loosely tied.
 _FEWEST_BLOCKS = 100
@@ -107,7 +110,8 @@ def _has_linear_blocks(problem: Problem, split: Split) -> bool:
 
 def _pays(problem: Problem, split: Split, networks: Networks) -> bool:
     if networks.is_network.all():
-        return not problem.is_linear or (split.count > 2 and problem.columns >= _FEWEST_ARCS)
+        has_many = problem.rows >= _ROWS_PER_LINK * split.linking.sum()
+        return not problem.is_linear or bool(has_many and problem.columns >= _FEWEST_ARCS)
     return bool(
         problem.is_linear
         and problem.columns >= _FEWEST_COLUMNS

@@ -123,13 +123,21 @@ def _link(style, m, a, load, time, capacity):
 
 def whole(model):
     """The condition and the optimum of a copy that HiGHS or Ipopt gets with all its rows."""
+    rows_alone = model.clone()
+    rows_alone.objective.set_value(0)
+    if condition(pyo.SolverFactory("highs").solve(rows_alone, load_solutions=False)) != "optimal":
+        return "infeasible", None
     copy = model.clone()
     results = solve(copy, keep=list(copy.component_objects(pyo.Constraint)))
     is_solved = condition(results) == "optimal"
     return condition(results), pyo.value(objective_of(copy)) if is_solved else None
 
 
-def detected(model):
-    """The problem, and the blocks that are found in it with no hint."""
+def detected(model, linking=None):
+    """The problem, and the blocks that are found in it, with no hint unless one is named."""
     problem = read(model, lambda *_: None).problem
-    return problem, make_plan(problem, Hints(), adaptive=False).blocks
+    hints = Hints()
+    if linking:
+        rows = next(family.rows for family in problem.families if family.name == linking)
+        hints = Hints(np.isin(np.arange(problem.rows), rows))
+    return problem, make_plan(problem, hints, adaptive=False).blocks

@@ -24,6 +24,12 @@ from .proposals import Proposals
 
 _MOST_RAISES = 4  # of the penalties
 _PATIENCE = 12
+
+# A direct solve takes about as long as this many times the model's rows times its entries, in the
+# master's units of work. A master that has used that up gives way, unless it is nearly done.
+_BUDGET = 10
+_NEARLY_DONE = 1e-3
+
 _FLAT = 1e-9  # a link variable's reduced cost this small beside its terms is the master's rounding
 
 
@@ -43,6 +49,7 @@ def solve_by_master(task: Task, oracle: Oracle) -> Iterator[Claim]:
         return
     router, proposals = oracle.router, Proposals(oracle, sweep)
     master = Master(oracle, proposals, task.context)
+    budget = np.inf if task.plan.forced else _BUDGET * problem.rows * problem.matrix.nnz
 
     progress, raises, best = Progress(_PATIENCE), 0, -np.inf
     while raises <= _MOST_RAISES and not progress.has_stalled:
@@ -79,6 +86,8 @@ def solve_by_master(task: Task, oracle: Oracle) -> Iterator[Claim]:
         master.add(new)
         gap = objective + mixture.penalty - best
         progress.note(gap)
+        if master.work > budget and gap > _NEARLY_DONE * abs(objective):
+            return
         if claim.violation > task.context.settings.feasibility_tol:
             if gap <= mixture.penalty and (proof := infeasibility(oracle, prices)):
                 yield proof

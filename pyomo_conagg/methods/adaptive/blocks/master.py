@@ -42,6 +42,7 @@ class Master:
         self._oracle, self._sizes, self._context = oracle, proposals.sizes, context
         links, linking = oracle.links, oracle.linking_matrix
         self._linking = linking.T.tocsr()
+        self.work = 0  # pivots times entries, over all solves
         self._group_rows = np.full(len(proposals.sizes), -1)
 
         least, most = links.multiplier_range()
@@ -127,6 +128,7 @@ class Master:
         if run(highs, self._context.clock) != highspy.HighsModelStatus.kOptimal:
             highs.clearSolver()
             return None
+        self.work += highs.getInfo().simplex_iteration_count * self._columns.nnz
         solution = highs.getSolution()
         return np.array(solution.col_value), np.array(solution.row_dual) / -self._cost_factor
 
