@@ -24,7 +24,7 @@ PUBLISHED_MAX_ITER = 1000
 # For each method, the names that the options `step` and `variant` take. The first is the default.
 STEP_RULES = {
     "averaging": ("harmonic", "square_root", "line_search"),
-    "regularized": ("harmonic", "square_root", "logarithmic"),
+    "regularized": ("harmonic", "logarithmic"),
     "projection": ("square_root", "harmonic"),
     "linearized": ("harmonic", "square_root"),
     "radial": ("harmonic", "square_root"),

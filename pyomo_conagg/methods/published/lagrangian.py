@@ -11,7 +11,7 @@ from .oracles.cut import Cut
 from .run import Progress
 from .sides import Sides
 from .subproblem import Subproblem
-from .tangents import tangent_objective
+from .tangents import points_near, tangent_objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,10 @@ class Lagrangian:
         self._bound = max(self._bound, found.bound)
         if self._record is None or found.objective > self._record[1].objective:
             self._record = (multipliers, found)
-        return Cut(-self._problem.objective(point), -self.sides.heights(point), point)
+        for near in points_near(self._problem, point):
+            if np.isfinite(heights := self.sides.heights(near)).all():
+                break
+        return Cut(-self._problem.objective(near), -heights, near)
 
     def offer(self, point: Floats) -> None:
         """Keep this point, with its links repaired if that makes it feasible, if it is the best."""
