@@ -121,6 +121,30 @@ def _link(style, m, a, load, time, capacity):
     return (load - v - m.extra[a], True), time * (v + v**2 / capacity + 2 * m.extra[a])
 
 
+def steep_flows(seed, nodes=25, commodities=10):
+    """Ninth powers, and demands across four orders of magnitude, which are hard to balance."""
+    random = np.random.default_rng(seed)
+    ends = [(n, (n + 1) % nodes) for n in range(nodes)]
+    ends += [tuple(random.choice(nodes, 2, replace=False)) for _ in range(nodes)]
+    ends += [(j, i) for i, j in ends]
+    arcs = range(len(ends))
+    m = with_duals(pyo.ConcreteModel())
+    m.flow = pyo.Var(range(commodities), arcs, domain=pyo.NonNegativeReals)
+    m.volume = pyo.Var(arcs, domain=pyo.NonNegativeReals)
+    m.conserve = pyo.ConstraintList()
+    for k in range(commodities):
+        supply, (source, *sinks) = np.zeros(nodes), random.choice(nodes, 12, replace=False)
+        supply[sinks] = -(10 ** random.uniform(-3, 0.7, len(sinks)))
+        supply[source] = -supply.sum()
+        for n in range(nodes):
+            out = sum((1 if ends[a][0] == n else -1) * m.flow[k, a] for a in arcs if n in ends[a])
+            m.conserve.add(out == supply[n])
+    m.link = pyo.Constraint(arcs, rule=lambda m, a: m.volume[a] == sum(m.flow[:, a]))
+    shares = [v / random.uniform(5, 9) for v in m.volume.values()]
+    m.objective = pyo.Objective(expr=sum(random.uniform(1, 3) * (s + (3 * s) ** 9) for s in shares))
+    return m
+
+
 def whole(model):
     """The condition and the optimum of a copy that HiGHS or Ipopt gets with all its rows."""
     rows_alone = model.clone()

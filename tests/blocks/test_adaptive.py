@@ -17,7 +17,7 @@ from tests.support.checks import (
 from workloads import multicommodity_flow, traffic_assignment
 from workloads.generated_blocks import grid_flow, message_routing, shared_resources
 
-from .models import CURVED, LINEAR, Style, flows, whole
+from .models import CURVED, LINEAR, Style, flows, steep_flows, whole
 
 
 def assert_decomposed(model, optimum, **options):
@@ -85,6 +85,14 @@ def test_cycles_of_negative_cost_carry_flow_until_something_stops_it(links, flow
     model = flows(Style(links, costs="cycles", flow_limit=flow_limit))
     assert_decomposed(model, whole(model)[1], complicating=[model.link])
     assert min(sum(model.flow[:, a].value) for a in (0, 8)) > 1
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_steep_costs_and_uneven_demands_do_not_stall(seed):
+    model = steep_flows(seed)
+    results = solve(model)
+    assert results.report.method == "adaptive"
+    assert_optimal(model, results, whole(model)[1])
 
 
 def test_an_exponential_is_not_taken_for_a_delay_with_a_pole():

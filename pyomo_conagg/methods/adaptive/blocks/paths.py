@@ -11,11 +11,11 @@ from scipy import sparse
 from ....problem.arrays import Floats, Ints, Matrix
 from .congestion import Congestion, Prices
 
-_MOST_CONJUGATE_STEPS = 40
-_RESIDUAL_SHARE = 0.1
-_DAMPING = 1.0
-_ROUNDS = 2  # of conjugate gradients in one step, each with the shifts that are still free
-_MOST_TRIAL_STEPS = 12
+_MOST_CONJUGATE_STEPS = 150
+_RESIDUAL_SHARE = 0.05
+_MOST_RETREATS = 16
+_ROUNDS = 3  # in one step, of a projected gradient and then conjugate gradients
+_MOST_TRIAL_STEPS = 40
 _FLAT_ENOUGH = 0.2  # a line search ends where the slope is this share of its first value
 
 
@@ -75,13 +75,12 @@ class Paths:
             flows = self.flows[detours]
             if flows @ gradient + saving @ self._demands <= goal:
                 break
-            room = self.flows[mains] / np.maximum(np.bincount(pairs, gradient < 0)[pairs], 1)
+            # The detours that could gain flow share their main path's out between them.
+            may_gain = (flows > 0) | (gradient < 0)
+            room = may_gain * self.flows[mains] / np.maximum(np.bincount(pairs, may_gain)[pairs], 1)
             shifts = _newton_shifts(
                 changes, transposed, at.slopes, squares @ at.slopes, gradient, flows, room
             )
-            taken = np.bincount(pairs, np.maximum(shifts, 0))[pairs]
-            too_many = (shifts > 0) & (taken > self.flows[mains])
-            shifts[too_many] *= self.flows[mains][too_many] / taken[too_many]
             moved = transposed @ shifts
             step, at = _line_search(congestion, loads, moved, extra @ shifts, gradient @ shifts, at)
             if not step:
@@ -112,21 +111,24 @@ def _newton_shifts(
 ) -> Floats:
     """Shifts between `-flows` and `room` that lower the quadratic model of the cost."""
     shifts, slope = np.zeros(len(flows)), gradient
-    for _ in range(_ROUNDS):
+    for turn in range(2 * _ROUNDS):
         reach = np.where(slope > 0, flows + shifts, room - shifts)
-        is_free = reach > 0
         # Coleman and Li's damping: it keeps a shift within its reach even where costs are linear.
-        damping = _DAMPING * np.abs(slope) / np.where(is_free, reach, 1)
-        scaling = is_free / np.maximum(diagonal + damping, 1e-300)
-        direction = _conjugate_gradients(changes, transposed, slopes, damping, -slope, scaling)
-        for length in (1, 0.5, 0.2, 0.05, 0.01, 1e-3):
+        damping = np.abs(slope) / np.where(reach > 0, reach, 1)
+        scaling = (reach > 0) / np.maximum(diagonal + damping, 1e-300)
+        if turn % 2:
+            is_inside = (shifts > -flows) & (shifts < room)
+            direction = _conjugate_gradients(
+                changes, transposed, slopes, damping, -slope, scaling * is_inside
+            )
+        else:  # only the gradient is sure to descend from a limit
+            direction = -slope * scaling
+        for length in 0.3 ** np.arange(_MOST_RETREATS):
             step = np.clip(shifts + length * direction, -flows, room) - shifts
             change = changes @ (slopes * (transposed @ step))
-            if slope @ step + 0.5 * step @ change < 0:
+            if slope @ step + 0.55 * step @ change <= 0:
+                shifts, slope = shifts + step, slope + change
                 break
-        else:
-            break
-        shifts, slope = shifts + step, slope + change
     return shifts
 
 
