@@ -1,5 +1,9 @@
 """The adaptive method on models with many rows, against HiGHS on the full model."""
 
+import functools
+import itertools
+
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -13,6 +17,7 @@ from .support.checks import (
     solve,
     with_duals,
 )
+from .support.models import market_split, travelling_salesman
 
 
 @pytest.mark.parametrize(
@@ -44,3 +49,104 @@ def test_tr48_relaxes_to_one_constraint_with_the_published_optimum():
     assert len(list(relaxed.component_data_objects(pyo.Constraint, active=True))) == 1
     assert full_optimum(relaxed) == pytest.approx(638565)
     assert all(row.active for row in model.no_arbitrage.values())
+
+
+def sampled_plan(layout):
+    """The same 1,200 rows of a sampled production plan, written in three ways."""
+    rng = np.random.default_rng(0)
+    usage = (rng.random((3, 6)) * rng.lognormal(0, 0.2, (400, 3, 6))).tolist()
+    m = pyo.ConcreteModel()
+    m.make = pyo.Var(range(6), domain=pyo.NonNegativeReals)
+    m.objective = pyo.Objective(expr=sum(m.make.values()), sense=pyo.maximize)
+    pairs = list(itertools.product(range(400), range(3)))
+
+    def row(sample, resource):
+        return sum(a * m.make[j] for j, a in enumerate(usage[sample][resource])) <= 10
+
+    if layout == "blocks":
+        m.sample = pyo.Block(range(400))
+        for s, block in m.sample.items():
+            block.limit = pyo.Constraint(range(3), rule=lambda b, r, s=s: row(s, r))
+    elif layout == "list":
+        m.rows = pyo.ConstraintList()
+        for pair in rng.permutation(pairs):
+            m.rows.add(row(*pair))
+    else:
+        for s, r in pairs:
+            m.add_component(f"limit_{s}_{r}", pyo.Constraint(expr=row(s, r)))
+    return m
+
+
+@pytest.mark.parametrize("layout", ["blocks", "list", "scalars"])
+def test_detection_does_not_depend_on_how_the_rows_are_written(layout):
+    model = sampled_plan(layout)
+    results = solve(model)
+    assert_optimal(model, results, full_optimum(model), 1e-9)
+    assert results.report.peak_rows < 120 and results.report.iterations < 10
+
+
+def test_overrides():
+    model = workloads.minimax_fit(400, 5)
+    optimum = full_optimum(model)
+    assert solve(model, keep=[model]).report.method == "direct"
+    for options, least, most in [
+        ({"keep": model.above, "complicating": "all"}, 400, 500),
+        ({"complicating": [model.above, model.below[0]]}, 399, 500),
+        ({"complicating": model.below[:]}, 400, 500),
+    ]:
+        results = solve(model, **options)
+        assert_optimal(model, results, optimum)
+        assert least <= results.report.peak_rows <= most
+    for groups, count in [(1, 1), (7, 7), (lambda row: row.index() % 3, 3)]:
+        results = solve(model, groups=groups, complicating="all")
+        assert_optimal(model, results, optimum)
+        assert 1 <= results.report.history[1].rows <= count
+
+
+def test_a_small_model_is_solved_directly_and_says_so():
+    model = workloads.minimax_fit(30, 5)
+    results = solve(model)
+    assert results.report.method == "direct" and results.report.peak_rows == 60
+    assert "solved directly" in results.report.notes[0]
+
+
+@needs_data
+@pytest.mark.parametrize("complicating", [None, "all"])
+@pytest.mark.parametrize(
+    "name", ["afiro", "boeing2", "capri", "e226", "israel", "stair", "vtpbase"]
+)
+def test_netlib(name, complicating):
+    model = with_duals(workloads.netlib(name))
+    assert_optimal(model, solve(model, complicating=complicating), full_optimum(model))
+    assert_kkt(model)
+
+
+def shortest_tour(distance):
+    """By dynamic programming over subsets."""
+
+    @functools.cache
+    def rest(city, unvisited):
+        options = (distance[city, to] + rest(to, unvisited - {to}) for to in unvisited)
+        return min(options, default=distance[city, 0])
+
+    return rest(0, frozenset(range(1, len(distance))))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_travelling_salesman_with_every_subtour_row(seed):
+    rng = np.random.default_rng(seed)
+    places = rng.random((12, 2)) + rng.integers(0, 2, (12, 2))
+    distance = np.linalg.norm(places[:, None] - places, axis=2)
+    model = travelling_salesman(distance)
+    results = solve(model)
+    assert_optimal(model, results, shortest_tour(distance))
+    assert {edge.value for edge in model.use.values()} == {0, 1}
+    assert results.report.peak_rows < results.report.rows / 10
+
+
+def test_rel_gap_ends_an_integer_search_early_with_a_true_bound():
+    model = market_split()
+    model.objective.expr += 1000
+    results = solve(model, rel_gap=0.1, complicating="all")
+    assert results.solver.termination_condition == "optimal"
+    assert results.problem.lower_bound <= 1000 + 1e-6 < results.problem.upper_bound <= 1000 / 0.9

@@ -17,7 +17,7 @@ from pyomo.contrib.solver.common.util import (
     NoSolutionError,
 )
 
-from ..problem.solution import Status
+from ..problem.solution import Solution, Status
 from .answer import Answer
 from .pipeline import Run
 
@@ -39,6 +39,10 @@ class Loader(SolutionLoader):
 
     def __init__(self, answer: Answer) -> None:
         self._answer = answer
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Pickled results leave the model behind: its rules are often lambdas."""
+        return {"_answer": Answer(None, Solution(self._answer.solution.status, ""))}
 
     def get_number_of_solutions(self) -> int:
         return int(self._answer.solution.point is not None)

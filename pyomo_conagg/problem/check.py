@@ -90,7 +90,13 @@ class Tangent(NamedTuple):
             flat = _FLAT_NONLINEAR * (self.terms + max(1, abs(problem.objective(point))))
         # Multipliers are never exact, so along an unlimited variable the tangent would always fall
         # without end. Where it is flat, it is followed only as far as the variable's own size.
-        return self._fall(problem, point, flat, np.maximum(1, np.abs(point)))
+        reach = np.maximum(1, np.abs(point))
+        is_cut = (np.abs(self.slope) <= flat) & (self._room(problem, point) > reach)
+        # A fall that shows even over that distance, as for -log(x) far out, is no mere inexactness.
+        size = max(1, abs(problem.objective(point)), float(self.terms @ np.abs(point)) / 1e3)
+        if np.abs(self.slope[is_cut]) @ reach[is_cut] > 1e-5 * size:
+            flat = np.zeros(len(point))
+        return self._fall(problem, point, flat, reach)
 
     def margin(self, problem: Problem, point: Floats) -> float:
         """For rows without an objective: the least that their weighted sum can be violated by."""
@@ -101,8 +107,11 @@ class Tangent(NamedTuple):
             flat = _FLAT_NONLINEAR * (self.terms + max(1, largest))
         return -self._fall(problem, point, flat, np.zeros(len(point)))
 
+    def _room(self, problem: Problem, point: Floats) -> Floats:
+        return np.where(self.slope > 0, point - problem.lower, problem.upper - point)
+
     def _fall(self, problem: Problem, point: Floats, flat: Floats, reach: Floats) -> float:
-        room = np.where(self.slope > 0, point - problem.lower, problem.upper - point)
+        room = self._room(problem, point)
         room = np.where(np.abs(self.slope) <= flat, np.minimum(room, reach), room)
         noise = 64 * _ROUNDOFF * (self.terms @ np.maximum(np.abs(point), reach))
         return _denoised(self.slack + np.abs(self.slope) @ room, noise)

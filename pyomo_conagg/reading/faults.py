@@ -30,6 +30,8 @@ def missing_value(expression: Any) -> str | None:
         elif node.is_variable_type() and node.fixed and node.value is None:
             return f"variable '{node.name}' is fixed without a value. Give it one, or unfix it."
         elif node.is_parameter_type() and any(node._value is v for v in (None, Param.NoValue)):
+            if node.parent_component() is node and node._value is Param.NoValue:
+                node._data.clear()  # asking a scalar Param for its value made this entry
             return f"Param '{node.name}' has no value. Give it one."
     return None
 

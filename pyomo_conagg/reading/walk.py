@@ -6,6 +6,7 @@ several times faster than Pyomo's visitors, and the tests compare it with them.
 
 from typing import Any
 
+from pyomo.common.errors import DeveloperError, PyomoException
 from pyomo.common.numeric_types import native_types, value
 from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr.numeric_expr import (
@@ -19,7 +20,7 @@ from pyomo.core.expr.numeric_expr import (
     SumExpression,
     UnaryFunctionExpression,
 )
-from pyomo.repn import generate_standard_repn
+from pyomo.repn.linear import LinearRepnVisitor
 
 
 class Walk:
@@ -34,6 +35,7 @@ class Walk:
         self.nonlinear: list[tuple[float, Any]] = []
         self._pending: list[tuple[Any, float]] = []  # a stack, so that depth is no limit
         self._is_nonlinear = is_nonlinear
+        self._visitor = LinearRepnVisitor({})
 
     def add(self, node: Any, scale: float) -> float:
         """Collect the terms of `scale * node`, and return its constant."""
@@ -107,19 +109,27 @@ class Walk:
             self._pending.append((node, scale))
 
     def _add_curved(self, node: Any, scale: float) -> float:
-        # Pyomo sees through more, such as x * y * z with x fixed at zero. That is worth its time
-        # only while the model may yet prove to be linear.
         if not scale:
             return 0.0
-        if not self._is_nonlinear and _is_shallow(node):
-            terms = generate_standard_repn(node, quadratic=False)
-            if terms.is_linear():
-                self.variables += terms.linear_vars
-                self.coefficients += [scale * number(each) for each in terms.linear_coefs]
-                return scale * number(terms.constant)
+        # Pyomo sees through more, such as x * y * z with x fixed at zero. That is worth its time
+        # only while the model may yet prove to be linear.
+        if not self._is_nonlinear and (terms := self._linear_to_pyomo(node)):
+            self.variables += [self._visitor.var_map[key] for key in terms.linear]
+            self.coefficients += [scale * number(each) for each in terms.linear.values()]
+            return scale * number(terms.constant)
         self._is_nonlinear = True
         self.nonlinear.append((scale, node))
         return 0.0
+
+    def _linear_to_pyomo(self, node: Any) -> Any:
+        try:
+            terms = self._visitor.walk_expression(node)
+        except (PyomoException, DeveloperError):  # a kind of node that it does not know
+            return None
+        is_plain = all(
+            type(each) in native_types for each in (terms.constant, *terms.linear.values())
+        )
+        return terms if terms.nonlinear is None and is_plain else None
 
 
 def number(node: Any) -> float:
@@ -155,11 +165,3 @@ def is_fixed(node: Any) -> bool:
         elif not node.is_fixed():
             return False
     return True
-
-
-def _is_shallow(node: Any, depth: int = 100) -> bool:
-    """Whether Pyomo's recursive `generate_standard_repn` can reach the bottom of an expression."""
-    level = [node]
-    for _ in range(depth):
-        level = [arg for each in level for arg in getattr(each, "args", ())]
-    return not level

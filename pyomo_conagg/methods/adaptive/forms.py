@@ -11,6 +11,7 @@ from ..task import Task
 from .kinks import without_kinks
 from .many_rows import solve_by_rows, solve_directly
 from .scenarios.method import solve_by_scenarios, solve_with_means
+from .scouting import scouted
 
 
 def iterate(task: Task) -> Iterator[Claim]:
@@ -30,7 +31,7 @@ def iterate(task: Task) -> Iterator[Claim]:
     if plan.scenarios:
         yield from solve_by_scenarios(task)
     if len(_rows_only(task).plan.complicating):
-        yield from solve_by_rows(_rows_only(task))
+        yield from solve_by_rows((yield from scouted(_rows_only(task))))
     if len(plan.complicating):
         note("Aggregation has stopped paying, so the model is solved directly.")
     else:

@@ -133,11 +133,16 @@ class _Refinement:
         """
         rows = kind.sum_rows
         cost = kind.cost + self._sum_prices[rows] @ kind.sums
-        has_upper, has_lower = (
-            np.isfinite(s[rows]) for s in (self._core.row_upper, self._core.row_lower)
+        has_upper = np.isfinite(self._core.row_upper[rows])
+        has_lower = np.isfinite(self._core.row_lower[rows])
+        # An equation has no roomier side, so take the one on which the variables are bounded.
+        bounded_below, bounded_above = kind.is_limited[:, len(kind.matrix) :]
+        sides = np.where(
+            has_upper & has_lower,
+            np.sign(kind.sums @ (1.0 * bounded_below - bounded_above)),
+            1.0 * has_upper - has_lower,
         )
-        room = _unit((has_upper * 1.0 - has_lower) @ kind.sums)
-        return _unit(_unit(cost) + 1e-7 * room)
+        return _unit(_unit(cost) + 1e-7 * _unit(sides @ kind.sums))
 
     def _gapped(self, model: MeanModel, survey: Survey, point: Floats) -> list[Bools]:
         """The groups whose members cost more than their mean, or cannot all be served."""

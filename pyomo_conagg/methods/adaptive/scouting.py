@@ -1,0 +1,49 @@
+"""Finds the nonlinear rows that matter with tangents, before Ipopt is given any.
+
+A round of linear programming costs a fraction of a solve by Ipopt. Tangents close in on the optimum
+quickly at first and slowly at the end, so Ipopt takes over once the bound has nearly settled.
+"""
+
+import itertools
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from ...problem.claims import Claim, Iterate
+from ..task import Task
+from .many_rows import solve_by_rows
+
+_MOST_ROUNDS = 12
+_SETTLED = 1e-2
+
+
+def scouted(task: Task) -> Generator[Claim, None, Task]:
+    """Yield the rounds on tangents, and return the task with their rows and point to start from."""
+    problem, plan, settings = task.problem, task.plan, task.context.settings
+    curves = problem.nonlinear_rows
+    if (
+        curves is None
+        or problem.nonlinear_objective
+        or not problem.convexity.proven
+        or not plan.is_complicating[curves.rows].all()
+        or settings.subsolver != "auto"
+        or settings.warmstart
+        or plan.forced
+    ):
+        return task
+    is_curved = np.diff(curves.top.indptr) > 0
+    rounds = solve_by_rows(replace(task, plan=replace(plan, linearised=is_curved)))
+    last = None
+    for claim in itertools.islice(rounds, _MOST_ROUNDS):
+        if not isinstance(claim, Iterate):
+            break
+        yield replace(claim, provisional=True)
+        rise, last = claim.bound - last.bound if last else np.inf, claim
+        if rise <= _SETTLED * abs(claim.bound) < np.inf or not claim.violation:
+            break
+    if last is None or last.bound == -np.inf:
+        return task
+    found = last.candidate()
+    rows = np.flatnonzero(np.zeros(0) if found.multipliers is None else found.multipliers)
+    return replace(task, problem=replace(problem, start=found.point), remembered=rows)

@@ -1,0 +1,74 @@
+"""The ways in which HiGHS can mislead its caller, each provoked on the real HiGHS."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy import sparse
+
+import workloads
+from pyomo_conagg.clock import Clock
+from pyomo_conagg.subsolvers.highs_model import add_rows, new_highs, run
+
+from .support.checks import assert_kkt, assert_optimal, condition, full_optimum, solve, with_duals
+
+
+@pytest.mark.parametrize("complicating", [None, "all"])
+def test_an_entry_that_highs_would_drop_still_counts(complicating):
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(), pyo.Var(bounds=(0, 1e13))
+    m.row = pyo.Constraint(expr=m.x - 1e-13 * m.y <= 1)
+    m.objective = pyo.Objective(expr=m.x, sense=pyo.maximize)
+    assert_optimal(m, solve(m, complicating=complicating), 2)
+
+
+def test_a_row_is_relaxed_by_what_cannot_be_kept():
+    highs, box = new_highs(), (np.zeros(2), np.array([9, 1e18]))
+    highs.addVars(2, *box)
+    add_rows(highs, sparse.csr_array([[1, -1e-18]]), np.array([-np.inf]), np.ones(1), box)
+    assert highs.getNumNz() == 1 and highs.getLp().row_upper_ == pytest.approx([2])
+
+
+def test_the_time_limit_does_not_count_earlier_runs():
+    rng, highs = np.random.default_rng(0), new_highs()
+    box = (np.zeros(60), np.ones(60))
+    highs.addVars(60, *box)
+    add_rows(highs, sparse.csr_array(rng.random((60, 60))), np.zeros(60), np.ones(60), box)
+    while highs.getRunTime() < 1.1:
+        highs.changeColsCost(60, np.arange(60), -rng.random(60))
+        highs.run()
+    highs.changeColsCost(60, np.arange(60), -rng.random(60))
+    assert run(highs, Clock(1.0)).name == "kOptimal"
+
+
+def test_a_run_that_ends_without_an_answer_is_tried_again_in_other_ways():
+    model = with_duals(workloads.minimax_fit(400, 5))
+    results = solve(model, subsolver_options={"simplex_iteration_limit": 2})
+    assert_optimal(model, results, full_optimum(model))
+    assert_kkt(model)
+
+
+def test_a_loose_answer_does_not_pass_the_final_check():
+    model = workloads.potentials(40)
+    loose = {"primal_feasibility_tolerance": 50.0, "dual_feasibility_tolerance": 5.0}
+    assert_optimal(model, solve(model, subsolver_options=loose), full_optimum(model), 1e-9)
+
+
+def test_infeasibility_that_presolve_finds_still_names_its_rows():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(4), bounds=(0, 1))
+    m.fine = pyo.Constraint(expr=m.x[3] <= m.x[2])
+    m.impossible = pyo.Constraint(expr=m.x[0] + m.x[1] >= 3)
+    results = solve(m)
+    assert condition(results) == "infeasible"
+    assert [row.name for row in results.report.conflicting_rows] == ["impossible"]
+
+
+def test_a_quadratic_program_that_highs_fails_on_is_not_called_optimal():
+    """The null space here is larger than HiGHS is allowed."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(30), bounds=(0, None))
+    m.total = pyo.Constraint(expr=sum(m.x.values()) == 30)
+    m.objective = pyo.Objective(expr=sum(x**2 for x in m.x.values()))
+    cramped = solve(m, subsolver="highs", subsolver_options={"qp_nullspace_limit": 2})
+    assert condition(cramped) == "other"
+    assert_optimal(m, solve(m, subsolver="highs"), 30)
