@@ -39,7 +39,6 @@ def random_linear(m, rng, depth):
         lambda: pyo.Expr_if(m.held >= number, a, b),
         lambda: pyo.quicksum([a, b, constant]),
         lambda: LinearExpression(constant=m.p, linear_coefs=[number, m.p], linear_vars=[x, m.y]),
-        lambda: (m.zero * m.y) * x + a,
     ]
     return spellings[rng.integers(len(spellings))]()
 
@@ -47,9 +46,8 @@ def random_linear(m, rng, depth):
 @given(st.integers(0, 2**32).map(np.random.default_rng))
 def test_rows_are_read_as_pyomo_reads_them(rng):
     m = pyo.ConcreteModel()
-    m.x, m.y, m.held, m.zero = pyo.Var(range(4)), pyo.Var(), pyo.Var(), pyo.Var()
+    m.x, m.y, m.held = pyo.Var(range(4)), pyo.Var(), pyo.Var()
     m.held.fix(3)
-    m.zero.fix(0)
     m.p, m.one = pyo.Param(initialize=2.5, mutable=True), pyo.Param(initialize=1, mutable=True)
     m.named = pyo.Expression(expr=2 * m.x[0] - m.y + 1)
     m.rows = pyo.ConstraintList()
@@ -80,6 +78,14 @@ def test_rows_are_read_as_pyomo_reads_them(rng):
         assert problem.matrix[[at]].toarray()[0] == pytest.approx(expected, **close)
         assert problem.row_lower[at] == pytest.approx(lower - terms.constant, **close)
         assert problem.row_upper[at] == pytest.approx(upper - terms.constant, **close)
+
+
+def test_a_product_with_a_factor_fixed_at_zero_is_linear():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3))
+    m.x[0].fix(0)
+    m.row = pyo.Constraint(expr=m.x[0] * m.x[1] * m.x[2] + m.x[1] <= 1)
+    assert read(m).problem.is_linear
 
 
 def test_a_sum_that_shares_its_list_with_a_longer_one():

@@ -116,6 +116,9 @@ def deliver(run: Run, solver: Any) -> Results:
     now = datetime.datetime.now(datetime.UTC)
     results.timing_info.start_timestamp = now - datetime.timedelta(seconds=seconds)
     results.timing_info.wall_time = seconds
+    # Pyomo fills in defaults on first use, and cannot pickle an entry that it has yet to fill in.
+    results.value()
+    results.solver_config.value()
     return results
 
 

@@ -6,7 +6,6 @@ several times faster than Pyomo's visitors, and the tests compare it with them.
 
 from typing import Any
 
-from pyomo.common.errors import DeveloperError, PyomoException
 from pyomo.common.numeric_types import native_types, value
 from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr.numeric_expr import (
@@ -20,7 +19,9 @@ from pyomo.core.expr.numeric_expr import (
     SumExpression,
     UnaryFunctionExpression,
 )
-from pyomo.repn.linear import LinearRepnVisitor
+from pyomo.repn import generate_standard_repn
+
+from .faults import missing_value
 
 
 class Walk:
@@ -35,7 +36,6 @@ class Walk:
         self.nonlinear: list[tuple[float, Any]] = []
         self._pending: list[tuple[Any, float]] = []  # a stack, so that depth is no limit
         self._is_nonlinear = is_nonlinear
-        self._visitor = LinearRepnVisitor({})
 
     def add(self, node: Any, scale: float) -> float:
         """Collect the terms of `scale * node`, and return its constant."""
@@ -113,35 +113,35 @@ class Walk:
             return 0.0
         # Pyomo sees through more, such as x * y * z with x fixed at zero. That is worth its time
         # only while the model may yet prove to be linear.
-        if not self._is_nonlinear and (terms := self._linear_to_pyomo(node)):
-            self.variables += [self._visitor.var_map[key] for key in terms.linear]
-            self.coefficients += [scale * number(each) for each in terms.linear.values()]
+        if not self._is_nonlinear and (terms := _linear_to_pyomo(node)) is not None:
+            self.variables += terms.linear_vars
+            self.coefficients += [scale * number(each) for each in terms.linear_coefs]
             return scale * number(terms.constant)
         self._is_nonlinear = True
         self.nonlinear.append((scale, node))
         return 0.0
 
-    def _linear_to_pyomo(self, node: Any) -> Any:
-        try:
-            terms = self._visitor.walk_expression(node)
-        except (PyomoException, DeveloperError):  # a kind of node that it does not know
-            return None
-        is_plain = all(
-            type(each) in native_types for each in (terms.constant, *terms.linear.values())
-        )
-        return terms if terms.nonlinear is None and is_plain else None
+
+def _linear_to_pyomo(node: Any) -> Any:
+    if missing_value(node):  # Pyomo would log an error, before the one that names the cause
+        return None
+    try:
+        terms = generate_standard_repn(node, quadratic=False)
+    except (ValueError, RecursionError):  # a kind of node that it does not know, or too deep
+        return None
+    return terms if terms.is_linear() else None
 
 
 def number(node: Any) -> float:
     """The value of an expression that has no free variable. Unlike Pyomo, it logs no error."""
+    result = node
     if type(node) not in native_types and hasattr(node, "is_potentially_variable"):
-        try:
-            node = node(exception=True)
-        except TypeError:
-            node = None
-    if node is None:
+        result = node(exception=False)
+        if result is None and not missing_value(node):
+            node(exception=True)  # raises the cause, such as a division by zero
+    if result is None:
         raise ValueError("a part of it has no value")
-    return float(node.item() if hasattr(node, "item") else node)
+    return float(result.item() if hasattr(result, "item") else result)
 
 
 def is_fixed(node: Any) -> bool:
