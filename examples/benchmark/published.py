@@ -60,11 +60,15 @@ def road_networks() -> None:
 
 
 def accuracy() -> None:
-    print("\nRosen-Suzuki (optimum -44), default settings, at most 5000 iterations")
+    def is_close(record):
+        return abs(record.objective + 44) <= 0.002 * 44 and record.residual <= 0.05
+
+    print("\nRosen-Suzuki (optimum -44), default settings")
+    print("Each run ends within 0.2% and a residual of 0.05, or after 5000 iterations")
     print(f"{'method':20}{'iterations':>11}{'objective':>11}{'bound':>10}{'violation':>11}{'s':>7}")
     for method in PUBLISHED:
         model = rosen_suzuki()
-        report = _solve(model, method=method, max_iter=5000)
+        report = _solve(model, method=method, max_iter=5000, callback=is_close)
         violation = max(0, *(-row.uslack() for row in model.row.values()))
         print(
             f"{method:20}{report.iterations:11}{report.objective:11.4f}{report.bound:10.4f}"

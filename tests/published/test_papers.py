@@ -77,7 +77,7 @@ def test_fukushimas_example_as_a_model():
 
 @pytest.mark.parametrize("method", ALL_METHODS)
 def test_smooth_rosen_suzuki(method):
-    """The benchmark runs all 5000 iterations. Here each method stops as soon as it is close."""
+    """Each method is stopped as soon as it is close."""
 
     def is_close(record):
         return abs(record.objective + 44) <= 0.02 * 44 and record.residual < 0.5

@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import daxpy
 
 from ...problem.arrays import Floats, Ints, Matrix
 from ...problem.problem import Problem
@@ -83,19 +84,20 @@ class LocalRows:
         self, problem: Problem, rows: Ints, groups: Ints, count: int | None = None
     ) -> None:
         order = np.argsort(groups, kind="stable")
-        self._problem, self._rows = problem, rows[order]
+        self._problem, self._rows = problem, rows[order].astype(np.int32)
         self._count = int(groups.max(initial=0)) + 1 if count is None else count
         self._edges = np.searchsorted(groups[order], np.arange(self._count + 1))
         self._is_all = np.array_equal(self._rows, np.arange(problem.rows))
         self._own = problem if self._is_all else only_rows(problem, self._rows)
         self._transposed = self._own.matrix.T
+        self._places = np.arange(len(rows), dtype=np.int32)
         own = self._own
         self._has_lower = bool(np.isfinite(own.row_lower).any())
         self._per_upper = 1 / np.maximum(1, np.abs(own.row_upper + own.row_shift))
         self._per_lower = -1 / np.maximum(1, np.abs(own.row_lower + own.row_shift))
 
         self._weights = sparse.csr_array((self._count, len(rows)))
-        # The averages are `_fading * _sums`, so that an update touches only the violated rows.
+        # The averages are `_fading * _sums`, which saves a pass over the rows in each update.
         self._sums, self._fading = np.zeros(len(rows)), 1.0
         self._segment: tuple[Floats, Floats, Floats, Floats] | None = None
 
@@ -110,8 +112,9 @@ class LocalRows:
                 found = Aggregates.of(self._own, self._weights, near if linearized else None)
                 if np.isfinite(found.upper).all() and np.isfinite(found.matrix.data).all():
                     break
-        with np.errstate(over="ignore", invalid="ignore"):
-            squares, worst = float(excess @ excess), self._worst(excess)
+        with np.errstate(over="ignore"):
+            squares = float(excess @ excess)
+        worst = self._worst(excess) if squares < np.inf else np.inf
         return Weighing(replace(found, weights=self._problem_weights()), squares, worst)
 
     def residual_slope(self, start: Floats, end: Floats, step: float) -> float:
@@ -123,7 +126,8 @@ class LocalRows:
         if self._segment is None or not all(map(np.array_equal, self._segment, (start, end))):
             self._segment = (start, end, own.matrix @ start, own.matrix @ (end - start))
         bodies, rates = self._segment[2:]
-        return float(self._excess(bodies + step * rates) @ rates)
+        bodies = bodies + step * rates
+        return float((bodies - self._within_limits(bodies)) @ rates)
 
     def average(self, prices: Floats, share: float) -> None:
         self._fading *= 1 - share
@@ -131,9 +135,11 @@ class LocalRows:
             self._sums *= self._fading
             self._fading = 1.0
         weights, factors = self._weights, prices * (share / self._fading)
-        if self._count > 1:
+        if self._count == 1 and weights.nnz == len(self._sums) > 0:
+            self._sums = daxpy(weights.data, self._sums, a=factors[0])
+        else:
             factors = np.repeat(factors, np.diff(weights.indptr))
-        np.add.at(self._sums, weights.indices, factors * weights.data)
+            np.add.at(self._sums, weights.indices, factors * weights.data)
 
     def multipliers(self) -> Floats:
         multipliers = np.zeros(self._problem.rows)
@@ -141,32 +147,29 @@ class LocalRows:
         return multipliers
 
     def _weigh_linear(self, point: Floats) -> Weighing:
-        own = self._own
-        bodies = own.matrix @ point
-        excess = self._excess(bodies)
-        self._set_weights(excess)
-        weights = self._weights
-        squares = float(weights.data @ weights.data)
-        # The product with the transpose costs the same however few rows are violated.
-        if self._count == 1 and weights.nnz > len(excess) / 8 - 1000 and not self._has_lower:
-            limit = weights.data @ own.row_upper[weights.indices]
-            matrix, upper = as_row(self._transposed @ excess), np.array([limit])
+        bodies = self._own.matrix @ point
+        nearest = self._within_limits(bodies)
+        excess = np.subtract(bodies, nearest, out=bodies)
+        if self._count == 1:
+            # Picking out the violated rows would cost more than it saves, so the zeros stay in.
+            parts = (excess, self._places, np.array([0, len(excess)], dtype=np.int32))
+            self._weights = sparse.csr_array(parts, shape=self._weights.shape)
+            matrix, upper = as_row(self._transposed @ excess), np.array([excess @ nearest])
         else:
-            found = Aggregates.of(own, weights)
+            self._set_weights(excess)
+            found = Aggregates.of(self._own, self._weights)
             matrix, upper = found.matrix, found.upper
         flat = np.zeros(self._count, dtype=bool)
         aggregates = Aggregates(matrix, upper, self._problem_weights(), flat)
-        return Weighing(aggregates, squares, self._worst(excess))
+        return Weighing(aggregates, float(excess @ excess), self._worst(excess, nearest))
 
-    def _excess(self, bodies: Floats) -> Floats:
-        within = np.minimum(bodies, self._own.row_upper)
-        if self._has_lower:
-            np.maximum(within, self._own.row_lower, out=within)
-        return np.subtract(bodies, within, out=within)
+    def _within_limits(self, bodies: Floats) -> Floats:
+        nearest = np.minimum(bodies, self._own.row_upper)
+        return np.maximum(nearest, self._own.row_lower, out=nearest) if self._has_lower else nearest
 
-    def _worst(self, excess: Floats) -> float:
+    def _worst(self, excess: Floats, scratch: Floats | None = None) -> float:
         sides = (self._per_upper, self._per_lower) if self._has_lower else (self._per_upper,)
-        return max(float(np.fmax.reduce(excess * side, initial=0)) for side in sides)
+        return max(float(np.multiply(excess, side, out=scratch).max(initial=0)) for side in sides)
 
     def _set_weights(self, excess: Floats) -> None:
         violated = np.flatnonzero(excess != 0)
@@ -177,7 +180,8 @@ class LocalRows:
         weights = self._weights
         if self._is_all:
             return weights
-        parts = (weights.data, self._rows[weights.indices], weights.indptr)
+        rows = self._rows if weights.nnz == len(self._rows) else self._rows[weights.indices]
+        parts = (weights.data, rows, weights.indptr)
         return sparse.csr_array(parts, shape=(self._count, self._problem.rows))
 
 

@@ -20,7 +20,7 @@ class Sides:
         above = np.flatnonzero(np.isfinite(own.row_upper))
         below = np.flatnonzero(np.isfinite(own.row_lower) & (own.row_lower != own.row_upper))
         self.places = np.concatenate([above, below])
-        self.rows = rows[self.places]
+        self.rows = rows[self.places].astype(np.int32)
         self.signs = np.repeat([1.0, -1.0], [len(above), len(below)])
         self.limits = own.limits(self.places, self.signs)
         self.is_equation = (own.row_lower == own.row_upper)[self.places]
@@ -65,16 +65,15 @@ class Sides:
 
     def aggregates(self, weights: Floats, groups: Ints, count: int) -> Aggregates:
         """The weighted sum of the sides of each group."""
+        shape = (count, self._problem.rows)
+        if count == 1 and self._are_ceilings and not self.own.nonlinear_rows:
+            row, limit = self.linear_sum(weights)
+            parts = (weights, self.rows, np.array([0, len(weights)], dtype=np.int32))
+            matrix, flat = sparse.csr_array(parts, shape), np.zeros(1, dtype=bool)
+            return Aggregates(as_row(row), np.array([limit]), matrix, flat)
         used = np.flatnonzero(weights != 0)
-        entries, rows, shape = weights[used], self.rows[used], (count, self._problem.rows)
-        if not self._are_ceilings:
-            entries *= self.signs[used]
-        if count > 1 or self.own.nonlinear_rows:
-            matrix = sparse.csr_array((entries, (groups[used], rows)), shape)
-            return Aggregates.of(self._problem, matrix)
-        row, limit = self.linear_sum(weights)
-        matrix = sparse.csr_array((entries, rows, [0, len(used)]), shape)
-        return Aggregates(as_row(row), np.array([limit]), matrix, np.zeros(1, dtype=bool))
+        entries = (self.signs[used] * weights[used], (groups[used], self.rows[used]))
+        return Aggregates.of(self._problem, sparse.csr_array(entries, shape))
 
     def row_multipliers(self, multipliers: Floats) -> Floats:
         """The sides' multipliers, as one for each row of the whole problem."""
