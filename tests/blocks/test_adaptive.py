@@ -77,6 +77,22 @@ def test_links_that_cost_nothing(links):
     assert_decomposed(model, whole(model)[1], complicating=[model.link])
 
 
+def test_a_free_link_below_its_capacity_does_not_hold_flow_back():
+    model = flows(
+        Style(
+            links="bpr capped",
+            seed=600,
+            commodities=7,
+            capacity=30,
+            scaled=True,
+            without_root=True,
+            closed="fixed",
+            costs="zero",
+        )
+    )
+    assert_decomposed(model, whole(model)[1])
+
+
 @pytest.mark.parametrize(
     ("links", "flow_limit"),
     [("capacity", None), ("overflow", None), ("priced", 100), ("soft", None), ("kleinrock", None)],

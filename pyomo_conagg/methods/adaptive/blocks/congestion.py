@@ -85,6 +85,7 @@ class Congestion:
         # At zero, a power below 2 has no curvature, and a step that trusted one would not start.
         curvature = np.nan_to_num(curvature[serving], nan=0, posinf=0) / entries**2
         is_free = follows | (np.abs(marginal - prices[served]) <= 1e-7 * np.abs(marginal))
+        is_free |= ((links.lower < values) & (values < links.upper))[serving]
         prices[served] = np.where(follows, marginal, prices[served])
         softened = curvature * slopes[served] / (curvature + self._penalty)
         slopes[served] = np.where(follows, curvature, np.where(is_free, softened, slopes[served]))
