@@ -118,6 +118,9 @@ class Tangent(NamedTuple):
 
 
 def _denoised(value: Any, noise: Any) -> float:
+    """A sum that is undefined proves nothing."""
+    if not np.isfinite(value) or not np.isfinite(noise):
+        return np.inf
     return float(value - np.sign(value) * min(abs(value), noise))
 
 

@@ -16,7 +16,8 @@ LARGEST_COPY = 150
 _FEWEST_COPIES = 100
 _FEWEST_ROWS = 500
 _FEWEST_NAMED = 4  # copies, where the user has named their rows
-_COPIES_PER_SHARED_VARIABLE = 3
+_COPIES_PER_SHARED_VARIABLE = 20
+_COPIES_PER_SUM = 100
 _MOST_SUMS = 20
 _TRIES = 3
 
@@ -40,7 +41,7 @@ def find_scenarios(
     for is_shared in _guesses(problem):
         found = split_off_copies(problem, is_shared, allowed, fewest, notes, may_sum=True)
         merged = problem.rows - len(found.rows)
-        if is_named and merged >= allowed.sum() / 2:
+        if is_named and found.families and merged >= 0.8 * allowed.sum():
             return found
         if merged >= _FEWEST_ROWS and _outnumber_their_variables(found):
             return found
@@ -119,8 +120,10 @@ def _summing_rows(lengths: Ints) -> Bools:
 
 
 def _outnumber_their_variables(scenarios: Scenarios) -> bool:
-    """An optimum can set apart as many scenarios as there are shared variables."""
+    """Each shared variable and each summing row costs iterations, and groups in the mean model."""
     touched = np.zeros(len(scenarios.columns), dtype=bool)
     for family in scenarios.families:
         touched[family.technology.indices] = True
-    return bool(sum(map(len, scenarios.families)) >= _COPIES_PER_SHARED_VARIABLE * touched.sum())
+    sums = len(scenarios.families[0].recourse.sum_rows)
+    needed = _COPIES_PER_SHARED_VARIABLE * touched.sum() + _COPIES_PER_SUM * sums
+    return bool(sum(map(len, scenarios.families)) >= needed)

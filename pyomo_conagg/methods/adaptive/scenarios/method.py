@@ -25,6 +25,7 @@ from .sums import adder
 
 # Merging saves rows and costs iterations, so it waits until there are this many groups.
 _BUDGET = 200
+_MERGES_PER_BUDGET = 12  # then it doubles, as the model evidently needs more
 _MOST_ROWS = 0.6  # of the scenarios' rows; past that the true scenarios are as easy
 _DISTANCES = (1e2, 1e5, 1e8)
 
@@ -61,7 +62,7 @@ class _Refinement:
         self._sum_prices: Floats = np.zeros(self._core.rows)
         self._integers_wait = bool(self._core.integer.any())
         self._incumbent: Iterate | None = None
-        self._merged_at = -math.inf
+        self._merged_at, self._merges = -math.inf, 0
 
     def claims(self, most_rows: float) -> Iterator[Claim]:
         while True:
@@ -166,9 +167,10 @@ class _Refinement:
         """
         prices = model.prices(relaxed.candidate().multipliers)
         has_risen = relaxed.objective > self._merged_at + 1e-9 * max(1, abs(relaxed.objective))
-        if prices is None or not has_risen or sum(map(len, self._groups)) <= _BUDGET:
+        budget = _BUDGET * 2 ** (self._merges // _MERGES_PER_BUDGET)
+        if prices is None or not has_risen or sum(map(len, self._groups)) <= budget:
             return None
-        self._merged_at = relaxed.objective
+        self._merged_at, self._merges = relaxed.objective, self._merges + 1
         return [_numbered(_unit(each).round(9) + 0.0) for each in prices]
 
     def _regroup(self, survey: Survey, split: list[Bools], classes: list[Ints] | None) -> None:
