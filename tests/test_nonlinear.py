@@ -104,6 +104,24 @@ def test_starts_and_relaxed_optima_outside_a_domain(model, optimum, complicating
     assert_optimal(model, solve(model, complicating=complicating), optimum)
 
 
+@both_ways
+def test_a_row_of_one_variable_proves_convexity_and_keeps_its_dual(complicating):
+    m = plane(lambda x, y: x**3 + y / (4 - y) - 9 * y, lambda x, y: 2 * x >= 2, lambda x, y: y <= 3)
+    assert_optimal(m, solve(m, complicating=complicating), -23)
+    assert [m.dual[row] for row in m.rows.values()] == pytest.approx([1.5, -5])
+    assert_kkt(m)
+
+
+@both_ways
+def test_the_linear_part_of_a_nonlinear_model_settles_its_status(complicating):
+    m = plane(lambda x, y: x**4.5 - y, lambda x, y: x >= 1, x=(0, None))
+    m.z = pyo.Var()
+    m.rows.add(0.3 * m.y == math.pi * m.z + m.x)
+    assert condition(solve(m, complicating=complicating)) == "unbounded"
+    m.rows.add(0.3 * m.y <= math.pi * m.z + 0.999)
+    assert condition(solve(m, complicating=complicating)) == "infeasible"
+
+
 def test_an_empty_domain_is_never_optimal():
     m = plane(lambda x, y: x, lambda x, y: pyo.log(x) >= -5, x=(-2, -1))
     results = solve(m)

@@ -140,7 +140,11 @@ def _solve(run: Run, mattered: list[Any]) -> Answer:
     remembered = np.flatnonzero(
         is_among(reading, mattered) if settings.warmstart and mattered else []
     )
-    return Answer(reading, drive(Task(problem, run.plan, context, remembered), log.iteration))
+    solution = drive(Task(problem, run.plan, context, remembered), log.iteration)
+    if reading.stated_bounds and solution.point is not None and solution.multipliers is not None:
+        multipliers = reading.stated_bounds.credited(solution.point, solution.multipliers)
+        solution = replace(solution, multipliers=multipliers)
+    return Answer(reading, solution)
 
 
 def _refuse_nonlinear_integers(reading: Reading, solver: Any) -> None:

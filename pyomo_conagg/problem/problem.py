@@ -122,9 +122,15 @@ class Problem:
         return replace(self, integer=np.zeros(self.columns, dtype=bool))
 
     def recession(self) -> "Problem":
-        """The linear problem over the directions, up to unit size, that stay feasible for ever."""
+        """The linear problem over the directions, up to unit size, that stay feasible for ever.
 
-        def zeroed(limits: Floats, missing: float) -> Floats:
+        They leave alone any variable that is in a nonlinear term.
+        """
+        reach = np.ones(self.columns)
+        for curves in (self.nonlinear_objective, self.nonlinear_rows):
+            reach[curves.pattern.indices if curves else []] = 0
+
+        def zeroed(limits: Floats, missing: Floats | float) -> Floats:
             return np.where(np.isfinite(limits), 0.0, missing)
 
         return replace(
@@ -133,8 +139,10 @@ class Problem:
             row_lower=zeroed(self.row_lower, -np.inf),
             row_upper=zeroed(self.row_upper, np.inf),
             row_shift=np.zeros(self.rows),
-            lower=zeroed(self.lower, -1.0),
-            upper=zeroed(self.upper, 1.0),
+            lower=zeroed(self.lower, -reach),
+            upper=zeroed(self.upper, reach),
+            nonlinear_objective=None,
+            nonlinear_rows=None,
             start=None,
         )
 

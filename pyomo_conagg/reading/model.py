@@ -13,7 +13,8 @@ from scipy import sparse
 
 from ..problem.convexity import judge_convexity
 from ..problem.problem import Problem
-from .components import collect
+from ..problem.stated_bounds import StatedBounds
+from .components import Components, collect
 from .faults import not_finite, unreadable
 from .nonlinear import read_functions, without_fixed
 from .rows import Columns, Rows, Terms, over_free, read_rows
@@ -33,6 +34,7 @@ class Reading:
     suffixes: list[Any]
     row_terms: Terms
     objective_terms: Terms  # as row 0, negated if the objective is maximised
+    stated_bounds: StatedBounds | None
 
 
 def read(
@@ -83,9 +85,7 @@ def read(
             nonlinear_rows=curved_rows and without_fixed(curved_rows, fixed, values),
             column_name=_Names(variables),
         )
-        if not problem.is_linear:
-            name = getattr(found.objective, "name", "")
-            problem = replace(problem, convexity=judge_convexity(problem, name, _Names(found.rows)))
+        problem, stated = _with_convexity(problem, found)
         return Reading(
             problem,
             model,
@@ -95,6 +95,7 @@ def read(
             found.suffixes,
             rows.nonlinear,
             objective.nonlinear,
+            stated,
         )
 
 
@@ -115,6 +116,18 @@ def assuming_convex(reading: Reading) -> Reading:
     """The same reading, with the user's word in place of a proof of convexity."""
     convex = replace(reading.problem.convexity, proven=True, disproven=False)
     return replace(reading, problem=replace(reading.problem, convexity=convex))
+
+
+def _with_convexity(problem: Problem, found: Components) -> tuple[Problem, StatedBounds | None]:
+    if problem.is_linear:
+        return problem, None
+    names = getattr(found.objective, "name", ""), _Names(found.rows)
+    convexity = judge_convexity(problem, *names)
+    stated = None if convexity.proven else StatedBounds.of(problem)
+    within = judge_convexity(stated.problem, *names) if stated else convexity
+    if stated and within.proven:
+        return stated.problem, stated
+    return replace(problem, convexity=within), None
 
 
 def _read_objective(objective: Any, sense: int, walk: Walk, columns: Columns) -> Rows:

@@ -135,7 +135,10 @@ class General:
         )
         guesses = [] if self._start is None else [self._start]
         warm = None if self._effort else self._multipliers
-        return ipopt.solve(subproblem, context, guesses, warm, self._effort)
+        found = ipopt.solve(subproblem, context, guesses, warm, self._effort)
+        if found.outcome in (Outcome.INFEASIBLE, Outcome.FAILED):
+            return _linear_conflict(subproblem, context) or found
+        return found
 
     def _subproblem(self) -> Problem:
         """The kept rows and the aggregates under the present objective, as a problem of its own."""
@@ -179,6 +182,19 @@ class General:
             return next((replace(part, top=factor * part.top) for factor, part in parts), None)
         factors, functions = zip(*parts, strict=True)
         return Functions.stack(functions).combine(sparse.csr_array([factors]))
+
+
+def _linear_conflict(problem: Problem, context: Context) -> Subsolution | None:
+    """If the linear rows alone are infeasible, HiGHS has an exact proof where Ipopt has none."""
+    rows = np.setdiff1d(
+        np.arange(problem.rows), problem.nonlinear_rows.rows if problem.nonlinear_rows else []
+    )
+    found = Highs(problem.without_objective(), rows, context, {}).solve() if len(rows) else None
+    if found is None or found.outcome is not Outcome.INFEASIBLE or found.multipliers is None:
+        return None
+    weights = np.zeros(problem.rows)
+    weights[rows] = found.multipliers
+    return replace(found, multipliers=weights)
 
 
 def _plain(context: Context) -> Context:

@@ -19,7 +19,7 @@ from ...subsolvers.base import Outcome, Subsolution
 from ..task import Task
 from .pool import Findings, LocalPool, Pool
 from .relaxation import Relaxation
-from .unbounded import rays_through, recession_claims
+from .unbounded import linear_rays, rays_through, recession_claims
 
 _LINEAR_RADII = (1e5, 1e9)
 _NONLINEAR_RADII = (1e3, 1e6, 1e9)
@@ -64,6 +64,7 @@ class _Rounds:
         self._is_linear = task.problem.is_linear and self._pool.is_exact
         radii = (_LINEAR_RADII if self._pool.size else ()) if self._is_linear else _NONLINEAR_RADII
         self._radii = iter(radii)
+        self._may_have_linear_ray = not task.problem.is_linear and not task.remote
         self._boxed_optimum: Floats | None = None
         self._last_point: Floats = np.zeros(0)
         self._integers_wait = bool(task.problem.integer.any())
@@ -77,6 +78,9 @@ class _Rounds:
             found = self._subsolver.solve()
             if found.outcome is Outcome.STOPPED:
                 yield from self._at_stop(found)
+            if found.outcome in (Outcome.UNBOUNDED, Outcome.FAILED) and self._may_have_linear_ray:
+                self._may_have_linear_ray = False
+                yield from linear_rays(self._task, final_claims)
             if found.outcome is Outcome.OPTIMAL:
                 moved_on = yield from self._at_optimum(found)
             elif self._relaxation.is_boxed:

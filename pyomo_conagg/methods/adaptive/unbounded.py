@@ -15,15 +15,17 @@ FinalClaims = Callable[[Task], Iterator[Claim]]
 def recession_claims(
     task: Task, solve: FinalClaims, is_integer: bool
 ) -> Iterator[Claim | Candidate]:
-    """Look for a ray of the whole linear model, and claim what follows if there is one.
+    """Look for a ray of the whole model, and claim what follows if there is one.
 
     Each `Candidate` is a best direction. If the model has no ray, the rows that carry its
     multipliers are enough to bound the relaxation.
     """
     settings = replace(task.context.settings, warmstart=False, feasibility_tol=1e-10)
+    if not task.problem.is_linear:  # these options were meant for Ipopt
+        settings = replace(settings, subsolver_options=None)
     directions = Task(
         task.problem.recession(),
-        task.plan,
+        replace(task.plan, linearised=None),
         replace(task.context, settings=settings),
         remote=task.remote and task.remote.recession(),
     )
@@ -36,6 +38,12 @@ def recession_claims(
                 break
     if is_integer:  # branch and bound says "unbounded" of some infeasible models
         yield from _along(task, solve, None)
+
+
+def linear_rays(task: Task, solve: FinalClaims) -> Iterator[Claim]:
+    """What follows for a nonlinear model if it has a ray in its linear variables alone."""
+    if task.problem.cost.any():
+        yield from (c for c in recession_claims(task, solve, False) if not isinstance(c, Candidate))
 
 
 def rays_through(near: Floats, far: Floats, rows: int) -> Iterator[Unbounded]:
