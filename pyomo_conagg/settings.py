@@ -81,7 +81,7 @@ _GROUPS = Domain(
 _KEYS = Domain(
     "a list or a range of keys", lambda v: isinstance(v, Iterable) and not isinstance(v, str)
 )
-_CLIENT = Domain("a dask.distributed.Client", lambda v: hasattr(v, "scheduler_info"))
+_CLIENT = Domain("a dask.distributed.Client", lambda v: hasattr(v, "submit"))
 _STEP = Domain("a rule's name, or a function of k", lambda v: isinstance(v, str) or callable(v))
 _SOLVER = Domain(
     "'auto', 'highs', 'ipopt', or another Pyomo solver or its name",

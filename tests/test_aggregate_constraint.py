@@ -125,3 +125,24 @@ def test_nonlinear_rows_through_a_pyomo_subsolver():
     results = solve(model, complicating="all", subsolver=pyo.SolverFactory("conagg"))
     assert_optimal(model, results, -44)
     assert_kkt(model)
+
+
+def test_a_copy_never_deactivates_a_row_that_it_only_refers_to():
+    m = three_rows()
+    m.part = pyo.Block()
+    m.part.roof = pyo.Reference(m.roof)
+    m.part.objective = pyo.Objective(expr=-m.x)
+    with pytest.raises(ModelError, match="'roof' is only referred to"):
+        solve(m.part, complicating="all").report.relaxed_model()
+    assert m.roof.active
+
+
+def test_the_users_subsolver_keeps_its_own_options():
+    highs = pyo.SolverFactory("highs")
+    solve(
+        workloads.minimax_fit(20, 2),
+        subsolver=highs,
+        subsolver_options={"presolve": "off"},
+        time_limit=99,
+    )
+    assert not list(highs.options) and highs.config.time_limit is None

@@ -211,3 +211,27 @@ def test_threads_solve_their_own_models():
         for model, results, optimum in zip(models, threads.map(solve, models), alone, strict=True):
             assert_optimal(model, results, optimum)
     assert gc.isenabled()
+
+
+@factories
+def test_config_and_none_as_with_highs(factory):
+    solver, quiet = factory("conagg"), {"raise_exception_on_nonoptimal_result": False}
+    solver.config.time_limit = 0
+    assert solver.solve(fit(), load_solutions=False, **quiet).report.status == "time limit"
+    assert solver.solve(fit(), time_limit=None).report.objective == OPTIMUM
+
+
+@pytest.mark.parametrize("place", ["options", "subsolver_options"])
+def test_highs_names_for_gaps_and_limits(place):
+    m = market_split()
+    m.objective.expr += 1000
+    assert condition(solve(m, **{place: {"mip_rel_gap": 0.1}})) == "optimal"
+    assert condition(solve(m, **{place: {"time_limit": 0.2}})) == "maxTimeLimit"
+    assert condition(solve(m, subsolver_options={"mip_max_nodes": 3})) == "maxIterations"
+
+
+def test_a_fixed_variable_is_fresh_and_has_a_reduced_cost():
+    m = with_duals(corner())
+    m.y.fix(1)
+    solve(m)
+    assert not m.y.stale and m.rc[m.y] == 1

@@ -273,7 +273,7 @@ def test_what_is_not_a_concrete_model():
     ("options", "words"),
     [
         ({"max_iters": 3}, "no option 'max_iters'. Did you mean 'max_iter'"),
-        ({"options": {"mip_rel_gap": 0.1}}, "Did you mean 'rel_gap'.*subsolver_options"),
+        ({"options": {"presolve": "off"}}, "no option 'presolve'.*subsolver_options"),
         ({"method": "simplex"}, "'method' takes 'adaptive', "),
         ({"rel_gap": -1}, "'rel_gap' takes"),
         ({"feasibility_tol": math.nan}, "'feasibility_tol' takes"),
@@ -296,3 +296,28 @@ def test_options_at_fault(options, words):
     with pytest.raises(OptionError, match=words):
         solve(m, **options)
     assert m.x.value is None
+
+
+def test_templated_constraints(monkeypatch):
+    monkeypatch.setattr("pyomo.core.base.constraint.TEMPLATIZE_CONSTRAINTS", True)
+    m = pyo.ConcreteModel()
+    m.items_ = pyo.RangeSet(3)
+    m.x = pyo.Var(m.items_)
+    m.floor = pyo.Constraint(m.items_, rule=lambda m, i: m.x[i] >= 2)
+    m.objective = pyo.Objective(expr=sum(m.x.values()))
+    assert hasattr(m.floor[1], "template_expr")
+    assert_optimal(m, solve(m), 6)
+
+
+def test_values_so_large_that_roundoff_passes_the_tolerance():
+    shares = np.random.default_rng(0).random((50, 50)) / 30
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(50))
+    m.need = pyo.Constraint(
+        range(50), rule=lambda m, i: m.x[i] >= sum(shares[i, j] * m.x[j] for j in m.x) + 1e9
+    )
+    m.objective = pyo.Objective(expr=sum(m.x.values()))
+    assert condition(solve(m)) == "optimal"
+    assert m.objective() == pytest.approx(
+        np.linalg.solve(np.eye(50) - shares, np.full(50, 1e9)).sum()
+    )

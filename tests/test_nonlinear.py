@@ -122,6 +122,51 @@ def test_the_linear_part_of_a_nonlinear_model_settles_its_status(complicating):
     assert condition(solve(m, complicating=complicating)) == "infeasible"
 
 
+@pytest.mark.parametrize("unit", [1e9, 1e12])
+def test_a_slope_that_only_looks_flat(unit):
+    m = plane(lambda x, y: (x / unit - 1) ** 2 + (y - 2) ** 2)
+    assert_optimal(m, solve(m), 0)
+
+
+def test_logistic_losses_as_rows():
+    rng = np.random.default_rng(0)
+    features = rng.standard_normal((300, 8))
+    signed = features * np.sign(features.sum(axis=1) + rng.standard_normal(300))[:, None]
+    m = with_duals(pyo.ConcreteModel())
+    m.w, m.loss = pyo.Var(range(8)), pyo.Var(range(300))
+    m.rows = pyo.Constraint(
+        range(300),
+        rule=lambda m, i: (
+            pyo.log(1 + pyo.exp(-sum(signed[i, j] * m.w[j] for j in m.w))) <= m.loss[i]
+        ),
+    )
+    m.objective = pyo.Objective(expr=sum(m.loss.values()))
+    assert condition(solve(m)) == "optimal"
+    assert_kkt(m)
+
+
+def test_a_relative_fit_in_large_units():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, None))
+    m.total = pyo.Constraint(expr=sum(m.x.values()) <= 3e8)
+    m.objective = pyo.Objective(expr=sum((x / 2e8 - 1) ** 2 for x in m.x.values()))
+    assert_optimal(m, solve(m), 0.75)
+    m.total.set_value(m.x[0] == m.x[1] + m.x[2])
+    assert_optimal(m, solve(m), 1 / 3)
+    m.worst = pyo.Var()
+    m.above = pyo.Constraint(expr=m.objective.expr <= m.worst)
+    m.objective.expr = m.worst
+    assert_optimal(m, solve(m), 1 / 3)
+
+
+def test_an_optimum_at_the_apex_of_a_norm():
+    """One point outweighs the pull of the two others, so the best site is that point."""
+    sites = [(0, 0, 3), (4, 0, 1), (0, 3, 1)]
+    m = plane(lambda x, y: sum(w * pyo.sqrt((x - a) ** 2 + (y - b) ** 2) for a, b, w in sites))
+    m.x.value = m.y.value = 1
+    assert_optimal(m, solve(m), 7)
+
+
 def test_an_empty_domain_is_never_optimal():
     m = plane(lambda x, y: x, lambda x, y: pyo.log(x) >= -5, x=(-2, -1))
     results = solve(m)
@@ -137,6 +182,7 @@ def test_convex_models_are_proven_infeasible_or_unbounded(complicating):
         plane(lambda x, y: -y, lambda x, y: x**2 <= y),
         plane(lambda x, y: x**2 - y, lambda x, y: x <= y),
         plane(lambda x, y: -pyo.log(x), x=(1, None)),
+        plane(lambda x, y: (x - 3 * y) ** 2 - y, lambda x, y: x + y >= 1),
     ):
         assert condition(solve(m, complicating=complicating)) == "unbounded"
 

@@ -150,3 +150,10 @@ def test_two_families_leftovers_and_many_rows_in_one_model():
     m.exposure = pyo.Constraint(range(2000), rule=lambda m, i: random_sum() <= 0.93)
     m.objective.expr += sum(m.over[i] + 2 * m.under[i] for i in m.over) / 600 + sum(m.odd.values())
     check(m, share=0.12)
+
+
+def test_a_warm_start_at_the_optimum_saves_iterations():
+    model = workloads.two_stage_capacity(800)
+    cold = solve(model).report
+    warm = solve(model, warmstart=True).report
+    assert warm.objective == pytest.approx(cold.objective) and warm.iterations < cold.iterations

@@ -265,15 +265,50 @@ def _integer_slack(m, key):
         (lambda m, k: m.x.fix(k), "changed the shared variable 'x'"),
         (lambda m, k: m.total.set_value(2 * m.x), "changed the model's constraint 'cap'"),
         (lambda m, k: m.cap.deactivate(), "changed the model's constraint 'cap'"),
-        (lambda m, k: m.objective.set_value(m.x**2), "nonlinear term to the objective"),
+        (lambda m, k: m.objective.set_value(m.objective.expr + m.x**2), "nonlinear term to the"),
+        (lambda m, k: m.objective.set_value(3 * m.x), "replaced the objective"),
+        (lambda m, k: m.price.set_value(5), "changed 'price', which is in the objective"),
+        (lambda m, k: m.centre.set_value(5), "changed the model's constraint 'near'"),
+        (lambda m, k: m.clone(), "returned another model"),
         (rows(lambda m, k: m.x**2 >= k), "'row' is not convex"),
         (rows(lambda m, k: np.nan * m.x >= k), "Constraint 'row' has the coefficient nan"),
         (_integer_slack, "variable 'y' is not in a scenario"),
     ],
 )
 def test_what_a_shard_may_not_do(build_shard, words):
+    model = line()
+    model.price, model.centre = (pyo.Param(initialize=1, mutable=True) for _ in range(2))
+    model.objective.expr *= model.price
+    model.near = pyo.Constraint(expr=(model.x - model.centre) ** 2 <= 400)
     with pytest.raises(ModelError, match=f"In shard 3: .*{words}"):
-        solve(line(), shards=KEYS, build_shard=build_shard)
+        solve(model, shards=KEYS, build_shard=build_shard)
+
+
+def test_shards_that_all_add_nothing_are_an_error():
+    with pytest.raises(ModelError, match="No shard added anything"):
+        solve(line(), shards=KEYS, build_shard=lambda model, key: None)
+
+
+def test_a_solve_leaves_the_users_own_futures_alone(client):
+    mine = client.scatter([1, 2, 3])
+    assert condition(solve_sharded(MODELS["cvar"], client=client)[1]) == "optimal"
+    wait_until(lambda: sum(map(len, client.has_what().values())) <= 3)
+    assert client.gather(mine) == [1, 2, 3]
+
+
+def test_loading_later_leaves_unused_variables_alone_and_crossed_bounds_are_infeasible():
+    model = line()
+    results = solve(
+        model, shards=KEYS, build_shard=rows(lambda m, k: m.x >= k), load_solutions=False
+    )
+    model.solutions.load_from(results)
+    assert (model.x.value, model.spare.value) == (15, 7)
+
+    def crossed(m, key):
+        m.y = pyo.Var(bounds=(key, 9))
+        m.row = pyo.Constraint(expr=m.x >= m.y)
+
+    assert condition(solve(model, shards=KEYS, build_shard=crossed)) == "infeasible"
 
 
 def test_a_shard_must_use_the_model_that_it_is_given():

@@ -29,7 +29,7 @@ solver.solve(model, rel_gap=1e-4, options={{"max_iter": 50}})  # for this one
 ```
 
 An unknown option, or a value that an option does not take, raises `pyomo_conagg.OptionError`.
-`None` means that an option is not given.
+`None` gives an option its default. `solver.config` holds options too, on both interfaces.
 
 ## conagg's options
 
@@ -43,7 +43,7 @@ An unknown option, or a value that an option does not take, raises `pyomo_conagg
 | --- | --- |
 | `tee` | `True`, a stream or a logger gets the log. A terminal also gets a progress bar. Without `tee`, nothing is printed. |
 | `logfile` | A file that the log is written to. |
-| `timelimit` | The same as `time_limit`. |
+| `timelimit`, `mip_rel_gap`, `mip_abs_gap` | The same as `time_limit`, `rel_gap` and `abs_gap`. HiGHS's names count in `subsolver_options` too. |
 | `load_solutions` | `False` leaves the model's values alone, and keeps the solution in the results. |
 | `suffixes` | Any of `"dual"`, `"rc"` and `"slack"`, for results that are not loaded. |
 | `raise_exception_on_nonoptimal_result` | Raise where the status is not optimal. It is on by default in Pyomo's new interface only. |

@@ -47,6 +47,8 @@ class _Run:
                     return solution
                 self._clock.check()
         except Stopped:
+            if self._clock.remaining:  # a limit among the subsolver's own options
+                return self._stop(Status.ITERATION_LIMIT)
             return self._stop(Status.INTERRUPTED if self._clock.interrupted else Status.TIME_LIMIT)
         except KeyboardInterrupt:
             return self._stop(Status.INTERRUPTED)
@@ -101,9 +103,11 @@ class _Run:
         told_to_stop = self._record(iterate)
 
         gap = iterate.objective - max(self._bound, iterate.bound)
+        # The adaptive method's last word is always checked, as its violation may be mere roundoff.
+        is_near = iterate.violation <= settings.feasibility_tol or settings.method == "adaptive"
         if (
             not iterate.provisional
-            and iterate.violation <= settings.feasibility_tol
+            and is_near
             and gap <= settings.allowed_gap(iterate.objective)
             and (solution := self._optimum(iterate))
         ):
@@ -147,7 +151,12 @@ class _Run:
         """End short of the optimum, with the method's last point and the best bound."""
         if self._latest is None:
             return self._solution(status)
-        return self._at(status, *self._measured(self._latest))
+        candidate, objective, violation = self._measured(self._latest)
+        if self._bound > -math.inf and candidate.certifies and candidate.multipliers is not None:
+            # On an ill-conditioned model a subsolver's optimum can be wrong, and so no bound.
+            proven = objective - self._checker.gap(candidate)
+            self._bound = min(self._bound, proven) if math.isfinite(proven) else -math.inf
+        return self._at(status, candidate, objective, violation)
 
     def _measured(self, iterate: Iterate) -> tuple[Candidate, float, float]:
         """The candidate, its objective and its violation. Integers that are nearly so are exact."""

@@ -23,6 +23,7 @@ class Task:
     """For a warm start: the rows that mattered in the last solve."""
 
     remote: Remote | None = None
+    is_patient: bool = True  # whether a subsolver that fails gets more tries
 
     @property
     def rows(self) -> Any:

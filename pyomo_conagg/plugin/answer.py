@@ -35,6 +35,10 @@ class Answer:
         return self.reading.rows if self.reading else []
 
     @property
+    def row_count(self) -> int:
+        return len(self.rows) + (self.shards.rows if self.shards else 0)
+
+    @property
     def variables(self) -> list[Any]:
         return self.reading.variables if self.reading else []
 
@@ -74,24 +78,36 @@ class Answer:
         use_upper = np.isinf(below) | (np.isfinite(above) & (above > -below))
         return np.where(use_upper, above, below)
 
-    def suffix_values(self, name: str) -> tuple[list[Any], list[float]] | None:
+    def values(self) -> list[tuple[Any, float]]:
+        """Each variable that occurs in the model, with its value."""
+        assert self.reading is not None and self.solution.point is not None
+        free: Any = zip(self.variables, self.solution.point.tolist(), strict=True)
+        if self.shards:  # all variables have columns then, the unused too
+            core = self.reading.problem
+            is_used = self.shards.uses | (core.cost != 0)
+            is_used[core.pattern.indices] = True
+            if core.nonlinear_objective:
+                is_used[core.nonlinear_objective.pattern.indices] = True
+            free = compress(free, is_used)
+        return [*free, *((each, each.value) for each in self.reading.fixed.variables)]
+
+    def suffix(self, name: str) -> list[tuple[Any, float]] | None:
         """The components and the values of the suffix `dual`, `rc` or `slack`, if there are any."""
         source = {"dual": self.duals, "rc": self.reduced_costs, "slack": self.slacks}.get(name)
         values = source() if source else None
-        if values is None:
+        if values is None or self.reading is None:
             return None
-        return self.variables if name == "rc" else self.rows, values.tolist()
+        if name != "rc":
+            return list(zip(self.rows, values.tolist(), strict=True))
+        entries = list(zip(self.variables, values.tolist(), strict=True))
+        if not self.shards:
+            fixed = self.reading.fixed
+            costs = self.sense * (fixed.cost + self.solution.multipliers @ fixed.matrix) + 0.0
+            entries += zip(fixed.variables, costs.tolist(), strict=True)
+        return entries
 
     def load_values(self) -> None:
-        assert self.solution.point is not None
-        pairs: Any = zip(self.variables, self.solution.point.tolist(), strict=True)
-        if self.shards and self.reading:  # all variables have columns then, the unused too
-            core = self.reading.problem
-            is_used = self.shards.uses | (core.cost != 0)
-            for part in (core, core.nonlinear_objective):
-                is_used[part.pattern.indices if part else []] = True
-            pairs = compress(pairs, is_used)
-        for variable, value in pairs:
+        for variable, value in self.values():
             variable.set_value(value, True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
 
@@ -103,7 +119,7 @@ class Answer:
                 suffix.clear()
                 if suffix.local_name not in filled:
                     filled.add(suffix.local_name)
-                    suffix.update(zip(*self.suffix_values(suffix.local_name) or (), strict=True))
+                    suffix.update(self.suffix(suffix.local_name) or ())
 
     def tight_rows(self) -> list[TightRow]:
         rows = self._weightiest(self.solution.multipliers)

@@ -11,7 +11,7 @@ from pyomo.common.collections import Bunch
 from pyomo.common.enums import SolverAPIVersion
 
 from ..version import VERSION
-from .options import gather, parse_options
+from .options import Config, changed, gather, parse_options
 
 _CAPABILITIES = {"linear", "integer", "quadratic_objective", "quadratic_constraint"}
 
@@ -23,7 +23,7 @@ class ClassicSolver:
 
     def __init__(self, options: Mapping[str, Any] | None = None, **keywords: Any) -> None:
         # Nothing is checked here: Pyomo's factory would swallow the error.
-        self.options = Bunch()
+        self.config, self.options = Config(), Bunch()
         self.set_options({**(options or {}), **keywords})
         self._mattered: list[Any] = []
 
@@ -33,7 +33,7 @@ class ClassicSolver:
         from .pipeline import solving
 
         text = {"options": keywords.pop("options_string", None)}
-        call = gather(dict(self.options), text, keywords)
+        call = gather(changed(self.config), dict(self.options), text, keywords)
         with solving(model, call, self._mattered) as run:
             return deliver(run)
 

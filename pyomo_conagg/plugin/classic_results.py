@@ -8,7 +8,6 @@ from pyomo.core import SymbolMap
 from pyomo.core.base.PyomoModel import ModelSolution, ModelSolutions
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
-from ..errors import OptionError
 from ..problem.solution import Status
 from .pipeline import Run
 
@@ -66,7 +65,7 @@ def _describe_problem(problem: Any, run: Run) -> None:
     problem.name = run.model.name
     if reading is None:
         return
-    problem.number_of_constraints = len(reading.rows)
+    problem.number_of_constraints = answer.row_count
     problem.number_of_variables = len(reading.variables)
     problem.number_of_nonzeros = int(reading.problem.pattern.nnz)
     problem.number_of_objectives = int(reading.objective is not None)
@@ -75,16 +74,18 @@ def _describe_problem(problem: Any, run: Run) -> None:
         is_feasible = violation is not None and violation <= run.call.settings.feasibility_tol
         incumbent = answer.objective if is_feasible else answer.sense * math.inf
         problem.sense = reading.objective.sense
-        problem.lower_bound, problem.upper_bound = (answer.bound, incumbent)[:: answer.sense]
+        if answer.sense > 0:
+            problem.lower_bound, problem.upper_bound = answer.bound, incumbent
+        else:
+            problem.lower_bound, problem.upper_bound = incumbent, answer.bound
 
 
 def _wanted_suffixes(run: Run) -> set[str]:
-    asked = [run.call.suffixes] if isinstance(run.call.suffixes, str) else run.call.suffixes
-    for name in asked:
-        if name not in (*_SUFFIXES, ".*"):
-            raise OptionError(f"Option 'suffixes' takes 'dual', 'rc' and 'slack', not {name!r}.")
     declared = run.answer.reading.suffixes if run.answer.reading else []
-    names = {*asked, *(each.local_name for each in declared if each.import_enabled())}
+    names = {
+        *run.call.suffix_names,
+        *(each.local_name for each in declared if each.import_enabled()),
+    }
     return set(_SUFFIXES) if ".*" in names else names
 
 
@@ -102,12 +103,11 @@ def _record_solution(run: Run, status: Any, suffixes: set[str]) -> None:
         solution.gap = abs(answer.objective - answer.bound)
     for suffix in suffixes:
         entries = solution._entry["variable" if suffix == "rc" else "constraint"]
-        for component, value in zip(*answer.suffix_values(suffix) or (), strict=True):
+        for component, value in answer.suffix(suffix) or ():
             if value:
                 first = {"Value": component.value} if suffix == "rc" else {}
-                entries.setdefault(id(component), (component, first))[1][suffix.capitalize()] = (
-                    value
-                )
+                _, entry = entries.setdefault(id(component), (component, first))
+                entry[suffix.capitalize()] = value
     solutions.clear(clear_symbol_maps=False)
     solutions.solutions.append(solution)
     solutions.index = 0
@@ -123,14 +123,13 @@ def _insert_solution(results: SolverResults, run: Run, status: Any, suffixes: se
     if answer.objective is not None and answer.bound is not None:
         solution.gap = abs(answer.objective - answer.bound)
         solution.objective[answer.reading.objective.name] = {"Value": answer.objective}
-    names = [variable.name for variable in answer.variables]
-    for name, value in zip(names, answer.solution.point.tolist(), strict=True):
-        solution.variable[name] = {"Value": value}
-    for suffix in _SUFFIXES:
-        found = answer.suffix_values(suffix) if suffix in suffixes else None
+    for variable, value in answer.values():
+        solution.variable[variable.name] = {"Value": value}
+    for suffix in sorted(suffixes):
         entries = solution.variable if suffix == "rc" else solution.constraint
-        for component, value in zip(*found or (), strict=True):
-            entries.setdefault(component.name, {})[suffix.capitalize()] = value
+        for component, value in answer.suffix(suffix) or ():
+            if suffix != "rc" or component.name in entries:
+                entries.setdefault(component.name, {})[suffix.capitalize()] = value
     results.solution.insert(solution)
 
     # A name cannot lead to a variable that belongs to another model.

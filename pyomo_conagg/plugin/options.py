@@ -12,7 +12,11 @@ from ..errors import OptionError
 from ..settings import Settings, unknown_option
 
 _SETTINGS = {option.name: option for option in fields(Settings)}
-_ALIASES = {"timelimit": "time_limit"}
+_SUFFIXES = ("dual", "rc", "slack", ".*")
+
+# HiGHS's names for what conagg must decide itself. They count in `subsolver_options` too.
+_FROM_HIGHS = {"mip_rel_gap": "rel_gap", "mip_abs_gap": "abs_gap", "time_limit": "time_limit"}
+_ALIASES = {"timelimit": "time_limit", **_FROM_HIGHS}
 _NESTS = ("options", "solver_options")
 
 # Keywords about files and labels, which a script may pass to any solver. conagg writes no files.
@@ -27,6 +31,7 @@ _IGNORED = (
     "io_options",
     "writer_config",
     "timer",
+    "auto_updates",
 )
 
 
@@ -55,6 +60,21 @@ class Call:
     suffixes: Any = ()
     report_timing: bool = False
 
+    def __post_init__(self) -> None:
+        for name in self.suffix_names:
+            if name not in _SUFFIXES:
+                raise OptionError(
+                    f"Option 'suffixes' takes 'dual', 'rc' and 'slack', not {name!r}."
+                )
+
+    @property
+    def suffix_names(self) -> list[str]:
+        return (
+            list(self.suffixes)
+            if isinstance(self.suffixes, list | tuple | set)
+            else [self.suffixes]
+        )
+
     def streams(self) -> list[Any]:
         try:
             return list(TextIO_or_Logger(self.tee or False))
@@ -72,10 +92,15 @@ def gather(*layers: Mapping[str, Any]) -> Call:
             given.update(_named(_as_mapping(layer.get(nest))))
         given.update(_named({name: layer[name] for name in layer if name not in _NESTS}))
 
+    given = {name: value for name, value in given.items() if value is not None}
+    if isinstance(own := given.get("subsolver_options"), Mapping):
+        given = {**{_FROM_HIGHS[name]: own[name] for name in own if name in _FROM_HIGHS}, **given}
+        given["subsolver_options"] = {name: own[name] for name in own if name not in _FROM_HIGHS}
+
     keywords = [each.name for each in fields(Call) if each.name != "settings"]
     for name in given:
         if name not in (*_SETTINGS, *keywords, *_IGNORED):
-            raise unknown_option(name, [*_SETTINGS, *keywords, *_ALIASES])
+            raise unknown_option(name, [*_SETTINGS, *keywords, "timelimit"])
     settings = Settings(**{name: given[name] for name in _SETTINGS if name in given})
     return Call(settings, **{name: given[name] for name in keywords if name in given})
 
@@ -98,5 +123,14 @@ def _as_mapping(options: Any) -> Mapping[str, Any]:
 
 
 def _named(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Under their proper names. None means that an option is not given."""
-    return {_ALIASES.get(name, name): v for name, v in options.items() if v is not None}
+    """Under their proper names. None restores the default, but tools pass `timelimit=None` idly."""
+    given = {name: v for name, v in options.items() if v is not None or name != "timelimit"}
+    return {_ALIASES.get(name, name): value for name, value in given.items()}
+
+
+def changed(config: Any) -> dict[str, Any]:
+    """The entries of a `Config` that the user has set, as a layer for `gather`."""
+    layer = {
+        name: config[name] for name in config if name not in _NESTS and config.get(name)._userSet
+    }
+    return {**layer, "options": dict(config.solver_options.items())}

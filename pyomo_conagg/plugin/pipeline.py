@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -35,11 +35,16 @@ class Run:
 
     model: Any
     call: Call
-    answer: Answer
-    plan: Plan | None
     clock: Clock
     log: Log
-    marks: list[float]  # when reading, structure and solving ended
+    answer: Answer
+    plan: Plan | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+
+    def spent_on(self, phase: str) -> None:
+        """Put all the time that is not yet accounted for down to this phase."""
+        unaccounted = self.clock.elapsed - sum(self.seconds.values())
+        self.seconds[phase] = self.seconds.get(phase, 0) + unaccounted
 
     def report(self) -> Report:
         """Sum the solve up, in the log too."""
@@ -48,20 +53,18 @@ class Run:
         relax = None
         if self.plan and not answer.shards:
             relax = partial(relaxed_model, self.model, *answer.weighted(self.plan))
-        now = self.clock.elapsed
-        ends = [*self.marks, now, now, now][:3]
+        has_bound = answer.bound is not None and math.isfinite(answer.bound)
+        self.spent_on("loading")
         report = Report(
             status=solution.status.value,
             method=solution.method,
             objective=answer.objective,
-            bound=answer.bound
-            if answer.bound is not None and math.isfinite(answer.bound)
-            else None,
+            bound=answer.bound if has_bound else None,
             iterations=max(len(solution.history) - 1, 0),
-            rows=len(answer.rows) + (answer.shards.rows if answer.shards else 0),
+            rows=answer.row_count,
             peak_rows=solution.peak_rows,
             max_violation=solution.max_violation,
-            seconds=Seconds(*np.diff([0, *ends, now]).tolist()),
+            seconds=Seconds(**self.seconds),
             history=solution.history,
             tight_rows=tight,
             conflicting_rows=conflicting,
@@ -86,14 +89,15 @@ def solving(model: Any, call: Call, mattered: list[Any]) -> Iterator[Run]:
     with ExitStack() as stack:
         log = stack.enter_context(Log(call.streams() + _log_file(call, stack)))
         stack.enter_context(clock.catching_interrupts())
-        run = Run(model, call, Answer(None, Solution(Status.STALLED, "")), None, clock, log, [])
+        out_of_time = Solution(Status.TIME_LIMIT, call.settings.method)
+        run = Run(model, call, clock, log, Answer(None, out_of_time))
         try:
             run.answer = _solve(run, mattered)
         except (Stopped, KeyboardInterrupt) as stop:
-            interrupted = clock.interrupted or isinstance(stop, KeyboardInterrupt)
-            status = Status.INTERRUPTED if interrupted else Status.TIME_LIMIT
-            run.answer = Answer(run.answer.reading, Solution(status, call.settings.method))
-        run.marks.append(clock.elapsed)
+            if clock.interrupted or isinstance(stop, KeyboardInterrupt):
+                interrupted = replace(out_of_time, status=Status.INTERRUPTED)
+                run.answer = replace(run.answer, solution=interrupted)
+        run.spent_on("solving" if run.plan else "reading")
 
         if run.answer.solution.point is not None:
             mattered[:] = run.answer.rows_that_matter()
@@ -115,10 +119,10 @@ def _solve(run: Run, mattered: list[Any]) -> Answer:
     problem = reading.problem
     _refuse_nonlinear_integers(reading, solver)
     run.answer = replace(run.answer, reading=reading)
-    run.marks.append(clock.elapsed)
+    run.spent_on("reading")
 
     run.plan = Plan.keeping_all(problem.rows) if keys else plan_for(reading, settings)
-    run.marks.append(clock.elapsed)
+    run.spent_on("structure")
     log.detected(problem, run.plan)
     for sentence in run.plan.notes:
         log.note(sentence)
@@ -132,7 +136,7 @@ def _solve(run: Run, mattered: list[Any]) -> Answer:
 
         def built(done: int, total: int) -> None:
             progress(done, total)
-            run.marks[:] = [clock.elapsed] * 2  # building the shards counts as reading
+            run.spent_on("reading")  # building the shards counts as that
 
         return Answer(
             reading, *solve_sharded(run.model, problem, keys, context, built, log.iteration)

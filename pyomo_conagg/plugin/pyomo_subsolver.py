@@ -2,11 +2,15 @@
 
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.appsi.base import LegacySolverInterface
+from pyomo.contrib.appsi.base import Solver as AppsiSolver
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.util import SolverError
 from pyomo.core.expr import LinearExpression, replace_expressions
@@ -42,6 +46,11 @@ def find_solver(settings: Settings) -> Any:
             return None
         with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
             solver = pyo.SolverFactory(solver)
+    if isinstance(solver, AppsiSolver) and not isinstance(solver, LegacySolverInterface):
+        raise OptionError(
+            "Option 'subsolver' does not take a bare APPSI solver. "
+            "Give its name, such as 'appsi_highs'."
+        )
     with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         is_ready = solver.available() if _is_new_style(solver) else solver.available(False)
     if not is_ready:
@@ -55,6 +64,21 @@ def find_solver(settings: Settings) -> Any:
 
 def _is_new_style(solver: Any) -> bool:
     return isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper)
+
+
+@contextmanager
+def _options_restored(solver: Any) -> Iterator[None]:
+    """Pyomo's wrapper around a new-style solver keeps the options of a call. It is the user's."""
+    if not isinstance(solver, LegacySolverWrapper):
+        yield
+        return
+    options, limit = dict(solver.options.items()), solver.config.time_limit
+    try:
+        yield
+    finally:
+        solver.options.reset()
+        solver.options.set_value(options)
+        solver.config.time_limit = limit
 
 
 class PyomoSubsolver:
@@ -154,7 +178,8 @@ class PyomoSubsolver:
             keywords["timelimit"] = math.ceil(self._clock.remaining)
         if hasattr(self._solver, "_pyomo_model") and hasattr(self._solver, "add_constraint"):
             self._solver.set_instance(self._model)  # a classic persistent solver
-        results = self._solver.solve(self._model, load_solutions=False, **keywords)
+        with _options_restored(self._solver):
+            results = self._solver.solve(self._model, load_solutions=False, **keywords)
         outcome = _OUTCOMES.get(results.solver.termination_condition.name, Outcome.FAILED)
         if outcome is Outcome.OPTIMAL:
             self._model.solutions.load_from(results)

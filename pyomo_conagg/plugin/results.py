@@ -7,6 +7,7 @@ from typing import Any
 
 from pyomo.common.collections import ComponentMap
 from pyomo.common.config import DEVELOPER_OPTION, ConfigValue
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.solution_loader import SolutionLoader
 from pyomo.contrib.solver.common.util import (
@@ -57,26 +58,25 @@ class Loader(SolutionLoader):
         self._answer.load_suffixes()
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        point = self._answer.solution.point
-        if point is None:
+        if not self.get_number_of_solutions():
             raise NoSolutionError
-        values = ComponentMap(zip(self._answer.variables, point.tolist(), strict=True))
+        values = ComponentMap(self._answer.values())
         if vars_to_load is None:
             return values
         return ComponentMap((each, values.get(each, each.value)) for each in vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        found = self._answer.suffix_values("dual")
+        found = self._answer.suffix("dual")
         if found is None:
             raise NoDualsError
-        duals = dict(zip(*found, strict=True))
+        duals = dict(found)
         return duals if cons_to_load is None else {row: duals[row] for row in cons_to_load}
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        found = self._answer.suffix_values("rc")
+        found = self._answer.suffix("rc")
         if found is None:
             raise NoReducedCostsError
-        costs = ComponentMap(zip(*found, strict=True))
+        costs = ComponentMap(found)
         if vars_to_load is None:
             return costs
         return ComponentMap((each, costs.get(each, 0.0)) for each in vars_to_load)
@@ -116,6 +116,7 @@ def deliver(run: Run, solver: Any) -> Results:
     now = datetime.datetime.now(datetime.UTC)
     results.timing_info.start_timestamp = now - datetime.timedelta(seconds=seconds)
     results.timing_info.wall_time = seconds
+    results.timing_info.timer = HierarchicalTimer()
     # Pyomo fills in defaults on first use, and cannot pickle an entry that it has yet to fill in.
     results.value()
     results.solver_config.value()

@@ -5,7 +5,7 @@ from typing import Any
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 
 from ..version import VERSION
-from .options import Config, gather
+from .options import Config, changed, gather
 
 
 class Solver(SolverBase):
@@ -39,7 +39,8 @@ class Solver(SolverBase):
         from .pipeline import solving
         from .results import deliver
 
-        standing = {name: self.config[name] for name in self.config if name != "solver_options"}
-        call = gather(standing, {"options": dict(self.options.items())}, keywords)
+        call = gather(
+            {"raise_exception_on_nonoptimal_result": True}, changed(self.config), keywords
+        )
         with solving(model, call, self._mattered) as run:
             return deliver(run, self)

@@ -1,6 +1,7 @@
 """The aggregate as a real Pyomo constraint: `TransformationFactory("conagg.aggregate")`."""
 
 import math
+import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,7 +9,6 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core import Constraint, Transformation, quicksum
 
 from ..errors import ModelError, OptionError
-from ..settings import unknown_option
 from .selection import selected_rows
 
 _NAME = "conagg_aggregate"
@@ -37,7 +37,7 @@ def aggregate(model: Any, complicating: list[Any], weights: list[tuple[Any, floa
     """Replace rows by `sum(weight * (body - limit)) <= 0`, with weights signed by their side."""
     terms = []
     for row, weight in weights:
-        lower, body, upper = row.to_bounded_expression()
+        body, lower, upper = row.body, row.lower, row.upper
         terms.append(weight * (body - (upper if weight > 0 else lower)))
     total = quicksum(terms)
     if complicating:
@@ -53,6 +53,12 @@ def aggregated_copy(model: Any, complicating: list[Any], weights: list[tuple[Any
     """The same rewrite, made in a copy."""
     copies: dict[Any, Any] = {}
     copy = model.clone(copies)
+    for row in complicating:
+        if copies.get(id(row), row) is row:
+            raise ModelError(
+                f"Constraint '{row.name}' is only referred to by '{model.name}', so a copy would "
+                "share it with the original. Use the model that owns it."
+            )
     aggregate(
         copy,
         [copies[id(row)] for row in complicating],
@@ -63,8 +69,10 @@ def aggregated_copy(model: Any, complicating: list[Any], weights: list[tuple[Any
 
 def _known(options: dict[str, Any]) -> dict[str, Any]:
     known = ("weights", "complicating", "keep")
-    for name in options.keys() - set(known):
-        raise unknown_option(name, known)
+    if unknown := options.keys() - set(known):
+        raise OptionError(
+            f"conagg.aggregate has no option '{min(unknown)}'. It takes {', '.join(known)}."
+        )
     return options
 
 
@@ -106,11 +114,12 @@ def _violation(row: Any) -> float:
         body = row(exception=False)
     except (ValueError, ArithmeticError):
         body = None
-    if not isinstance(body, int | float) or not math.isfinite(body):
+    if not isinstance(body, numbers.Real) or not math.isfinite(body):
         raise ModelError(
             f"Constraint '{row.name}' has no value at the variables' current values. "
             "Give every variable a value, or pass weights={...}."
         )
-    if row.ub is not None and body > row.ub:
-        return float(body - row.ub)
-    return float(min(body - row.lb, 0)) if row.lb is not None else 0.0
+    level = float(body)
+    if row.ub is not None and level > row.ub:
+        return float(level - row.ub)
+    return float(min(level - row.lb, 0)) if row.lb is not None else 0.0

@@ -10,6 +10,7 @@ from .problem import Problem
 
 # Errors that floating point alone explains, relative to the sizes of the terms of a sum.
 _ROUNDOFF = 4 * np.finfo(float).eps
+_SOLVE_ERROR = 1e-13  # what solving a linear system leaves
 _NOISE = 1e-11
 
 # A slope this small beside its own terms counts as flat. Interior points are less exact.
@@ -24,7 +25,7 @@ def row_violations(problem: Problem, point: Floats) -> tuple[Ints, Floats]:
     """The rows that a point violates, and by how much, relative to max(1, |limit|)."""
     excess = problem.excess(point)
     rows = np.flatnonzero(excess)
-    roundoff = _ROUNDOFF * (abs(problem.matrix[rows]) @ np.abs(point))
+    roundoff = _SOLVE_ERROR * (abs(problem.matrix[rows]) @ np.abs(point))
     beyond = np.maximum(np.abs(excess[rows]) - roundoff, 0)
     return rows, beyond / problem.limit_scales(rows, excess[rows])
 
@@ -83,6 +84,8 @@ class Tangent(NamedTuple):
         The Lagrangian of a convex model lies above its tangent, so that value is a bound on the
         optimum. For a linear model it is the dual objective.
         """
+        if not np.isfinite(self.terms).all():
+            return np.inf
         if problem.is_linear:
             largest = self.terms.max(initial=0)
             flat = _FLAT_LINEAR * self.terms + _NOISE * min(1, largest) + 4 * _ROUNDOFF * largest
@@ -91,11 +94,12 @@ class Tangent(NamedTuple):
         # Multipliers are never exact, so along an unlimited variable the tangent would always fall
         # without end. Where it is flat, it is followed only as far as the variable's own size.
         reach = np.maximum(1, np.abs(point))
-        is_cut = (np.abs(self.slope) <= flat) & (self._room(problem, point) > reach)
+        is_cut = (np.abs(self.slope) <= flat) & (self.room(problem, point) > reach)
         # A fall that shows even over that distance, as for -log(x) far out, is no mere inexactness.
         size = max(1, abs(problem.objective(point)), float(self.terms @ np.abs(point)) / 1e3)
-        if np.abs(self.slope[is_cut]) @ reach[is_cut] > 1e-5 * size:
-            flat = np.zeros(len(point))
+        real = np.maximum(np.abs(self.slope) - _NOISE * self.terms, 0)
+        if real[is_cut] @ reach[is_cut] > 1e-5 * size:
+            flat = _NOISE * self.terms
         return self._fall(problem, point, flat, reach)
 
     def margin(self, problem: Problem, point: Floats) -> float:
@@ -107,13 +111,14 @@ class Tangent(NamedTuple):
             flat = _FLAT_NONLINEAR * (self.terms + max(1, largest))
         return -self._fall(problem, point, flat, np.zeros(len(point)))
 
-    def _room(self, problem: Problem, point: Floats) -> Floats:
+    def room(self, problem: Problem, point: Floats) -> Floats:
+        """How far each variable can move downhill."""
         return np.where(self.slope > 0, point - problem.lower, problem.upper - point)
 
     def _fall(self, problem: Problem, point: Floats, flat: Floats, reach: Floats) -> float:
-        room = self._room(problem, point)
+        room = self.room(problem, point)
         room = np.where(np.abs(self.slope) <= flat, np.minimum(room, reach), room)
-        noise = 64 * _ROUNDOFF * (self.terms @ np.maximum(np.abs(point), reach))
+        noise = _SOLVE_ERROR * (self.terms @ np.maximum(np.abs(point), reach))
         return _denoised(self.slack + np.abs(self.slope) @ room, noise)
 
 
@@ -126,7 +131,41 @@ def _denoised(value: Any, noise: Any) -> float:
 
 def duality_gap(problem: Problem, point: Floats, multipliers: Floats) -> float:
     """How far the objective at a point is above the bound that the multipliers prove."""
-    return Tangent.of(problem, point, multipliers).gap(problem, point)
+    tangent = Tangent.of(problem, point, multipliers)
+    gap = tangent.gap(problem, point)
+    if problem.is_linear or not np.isfinite(gap):
+        return gap
+    fall = _newton_fall(problem, point, multipliers, tangent)
+    is_refuted = fall > max(2 * gap, 1e-7 * max(1, abs(problem.objective(point))))
+    return np.inf if is_refuted else gap
+
+
+def _newton_fall(problem: Problem, point: Floats, multipliers: Floats, tangent: Tangent) -> float:
+    """How much lower the Lagrangian really is, along a long Newton step within the bounds.
+
+    In large units, as in (x / 1e9 - 1)**2, a slope that looks flat leads a long way down.
+    """
+    slope, rows = tangent.slope, np.flatnonzero(multipliers)
+    is_unbalanced = (np.abs(slope) > 1e-4 * tangent.terms) & (tangent.room(problem, point) > 1)
+    if not is_unbalanced.any():
+        return 0.0
+    curvature = np.zeros(problem.columns)
+    if problem.nonlinear_objective:
+        curvature += problem.nonlinear_objective.hessian(point, np.ones(1)).diagonal()
+    if problem.nonlinear_rows and len(rows):
+        curvature += problem.nonlinear_rows.take(rows).hessian(point, multipliers[rows]).diagonal()
+
+    def lagrangian(where: Floats) -> float:
+        return problem.objective(where) + float(multipliers[rows] @ problem.bodies(where)[rows])
+
+    with np.errstate(all="ignore"):
+        step = np.where(
+            is_unbalanced & (np.abs(slope) > curvature) & (curvature > 0), -slope / curvature, 0
+        )
+        shares = (1, 0.3, 1e-2, 1e-4) if step.any() else ()
+        probes = (np.clip(point + share * step, problem.lower, problem.upper) for share in shares)
+        falls = [lagrangian(point) - lagrangian(probe) for probe in probes]
+    return max((fall for fall in falls if np.isfinite(fall)), default=0.0)
 
 
 def proves_infeasible(problem: Problem, claim: Infeasible) -> bool:
@@ -161,8 +200,15 @@ def stays_feasible(problem: Problem, claim: Unbounded, tolerance: float) -> bool
 
 def proves_unbounded(problem: Problem, claim: Unbounded, tolerance: float) -> bool:
     """Whether the point stays feasible along a ray on which the objective falls without end."""
-    if problem.nonlinear_objective is None:
-        falls = problem.cost @ claim.ray < -_NOISE * (np.abs(problem.cost) @ np.abs(claim.ray))
+    curve, ray = problem.nonlinear_objective, claim.ray
+    if curve is None or curve.is_quadratic:
+        gradient = problem.gradient(claim.point)
+        falls = gradient @ ray < -_NOISE * (np.abs(gradient) @ np.abs(ray))
+        if curve:
+            hessian = curve.hessian(claim.point, np.ones(1))
+            noise = _SOLVE_ERROR * (abs(hessian) @ np.abs(ray))
+            is_straight = (np.abs(hessian @ ray) <= noise).all()
+            falls = (falls and is_straight) or ray @ hessian @ ray < -(noise @ np.abs(ray))
     else:
         with np.errstate(all="ignore"):
             drops = -np.diff(

@@ -66,10 +66,6 @@ class Functions:
     def is_quadratic(self) -> bool:
         return len(self.layers) == 1 and self.operations <= {"square", "product"}
 
-    @property
-    def has_kinks(self) -> bool:
-        return not self.operations.isdisjoint({"abs", "max"})
-
     def at(self, point: Floats) -> "Evaluation":
         """Values and derivatives at one point, which share their work."""
         return Evaluation(self, point)

@@ -11,6 +11,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.dae import DerivativeVar, Integral
 from pyomo.gdp import Disjunct, Disjunction
+from pyomo.network import Arc
 
 from ..errors import ModelError
 from ..problem.arrays import Ints
@@ -25,6 +26,7 @@ _REMEDIES = {
     Disjunction: _GDP,
     DerivativeVar: _DAE,
     Integral: _DAE,
+    Arc: "Apply TransformationFactory('network.expand_arcs') first.",
 }
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..problem.arrays import Floats, Matrix
 from ..problem.convexity import judge_convexity
 from ..problem.problem import Problem
 from ..problem.stated_bounds import StatedBounds
@@ -20,6 +21,15 @@ from .nonlinear import read_functions, without_fixed
 from .rows import Columns, Rows, Terms, over_free, read_rows
 from .variables import fixed_values, opened, read_variables
 from .walk import Walk
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """The fixed variables that occur, with their linear terms. They too get reduced costs."""
+
+    variables: list[Any]
+    cost: Floats
+    matrix: Matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +45,7 @@ class Reading:
     row_terms: Terms
     objective_terms: Terms  # as row 0, negated if the objective is maximised
     stated_bounds: StatedBounds | None
+    fixed: Fixed
 
 
 def read(
@@ -96,6 +107,11 @@ def read(
             rows.nonlinear,
             objective.nonlinear,
             stated,
+            Fixed(
+                list(compress(columns.variables, fixed)),
+                objective.matrix[:, np.flatnonzero(fixed)].toarray()[0],
+                rows.matrix[:, np.flatnonzero(fixed)],
+            ),
         )
 
 

@@ -109,7 +109,7 @@ def _read_batch(rows: list[Any], first: int, walk: Walk, nonlinear: Terms) -> li
                 if kind is RangedExpression:
                     lower, body, upper = relation._lhs, relation._body, relation._rhs
                 else:
-                    lower, body, upper = row.to_bounded_expression()
+                    lower, body, upper = _bounded(row)
                 if type(lower) is not float or type(upper) is not float:
                     lower, upper = _limit(lower, -inf), _limit(upper, inf)
                 constant = add(0.0 if body is None else body, 1.0)
@@ -124,6 +124,15 @@ def _read_batch(rows: list[Any], first: int, walk: Walk, nonlinear: Terms) -> li
     except (ValueError, TypeError, ArithmeticError) as error:
         raise unreadable(row, error) from None
     return table
+
+
+def _bounded(row: Any) -> tuple[Any, Any, Any]:
+    if hasattr(row, "template_expr"):
+        row.expr  # noqa: B018 - asking for it expands the template
+    if not hasattr(row, "_expr"):  # a row of a MatrixConstraint
+        return row.lower, row.body, row.upper
+    lower, body, upper = row.to_bounded_expression()
+    return lower, body, upper
 
 
 class _VariableLimit(Exception):

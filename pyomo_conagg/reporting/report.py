@@ -71,8 +71,8 @@ class Report(Shown):
         """A copy of the model in which one constraint stands for all the complicating rows."""
         if self._relax is None:
             raise ModelError(
-                "This report has no model to relax: it was unpickled, or its solve ended before "
-                "the model was read. Call relaxed_model() on the results of a new solve."
+                "This report has no model to relax: it was unpickled, or its solve had shards or "
+                "ended before the model was read. Solve the whole model, and use that report."
             )
         return self._relax()
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Objective, Var
+from pyomo.core.base.block import BlockData
 
 from ..errors import ModelError
 from ..problem.problem import Problem
@@ -17,6 +18,7 @@ from ..structure.plan import Hints
 from ..structure.scenarios import LARGEST_COPY, Scenarios, split_off_copies
 from .names import Names
 from .shard import Outline, Shard
+from .unchanged import mark, mutable_data, require_core_unchanged, require_marked, require_same_data
 
 
 @dataclass(frozen=True)
@@ -53,16 +55,22 @@ def _build(recipe: Recipe, key: Any) -> Shard:
     model = recipe.model.clone()
     core = read_core(model)
     old_components = {id(each) for each in model.component_objects(Var)}
+    data = mutable_data(core)
+    marker = mark(core.objective)
     try:
-        recipe.build_shard(model, key)
+        returned = recipe.build_shard(model, key)
     except Exception as error:
         raise _BuilderFailed from error
+    if isinstance(returned, BlockData) and returned.model() is not model:
+        raise ModelError("build_shard returned another model. Add to the one that it is given.")
+    require_same_data(data)
+    require_marked(core.objective, marker)
     _merge_objectives(model, core.objective)
     whole = read(model, first=core.variables)
 
     shared = len(core.variables)
     in_core = np.isin(list(map(id, whole.rows)), list(map(id, core.rows)))
-    _require_core_unchanged(core, whole, in_core)
+    require_core_unchanged(core, whole, in_core)
     own = whole.variables[shared:]
     for variable in {id(each.parent_component()): each for each in own}.values():
         if id(variable.parent_component()) in old_components or variable.model() is not model:
@@ -90,7 +98,10 @@ def _build(recipe: Recipe, key: Any) -> Shard:
         uses=np.bincount(problem.pattern.indices, minlength=shared)[:shared] > 0,
         kinds=[family.recourse for family in scenarios.families] if scenarios else [],
         is_linear=problem.is_linear,
-        doubt=whole.problem.convexity.where,
+        doubt=whole.problem.convexity.where if core.problem.convexity.proven else "",
+        is_crossed=bool(
+            (problem.lower > problem.upper).any() or (problem.row_lower > problem.row_upper).any()
+        ),
     )
     names = Names.of([whole.rows[row] for row in rows.tolist()]), Names.of(own)
     plan = replace(plan, decisions=())
@@ -108,39 +119,6 @@ def _merge_objectives(model: Any, main: Any) -> None:
         if other is not main:
             main.expr = main.expr + int(main.sense) * int(other.sense) * other.expr
             other.deactivate()
-
-
-def _require_core_unchanged(core: Reading, whole: Reading, in_core: Any) -> None:
-    """The solve would never see such a change, and would answer for another model."""
-    before, shared = core.problem, len(core.variables)
-    remedy = "A shard may add rows, variables of its own, and linear terms of the objective."
-    for at, variable in enumerate(core.variables):
-        if variable.fixed or any(
-            getattr(before, name)[at] != getattr(whole.problem, name)[at]
-            for name in ("lower", "upper", "integer")
-        ):
-            raise ModelError(f"build_shard changed the shared variable '{variable.name}'. {remedy}")
-    if whole.objective is not core.objective or whole.problem.sense != before.sense:
-        raise ModelError(f"build_shard replaced the objective. {remedy}")
-    if len(whole.objective_terms.get(0, ())) != len(core.objective_terms.get(0, ())):
-        raise ModelError(f"build_shard added a nonlinear term to the objective. {remedy}")
-
-    numbers = {id(whole.rows[row]): row for row in np.flatnonzero(in_core).tolist()}
-    rows = np.array([numbers.get(id(row), -1) for row in core.rows], dtype=int)
-    is_changed = rows < 0
-    if len(rows) and not is_changed.any():
-        after = whole.problem.matrix[rows]
-        is_changed = np.diff((after[:, :shared] != before.matrix).indptr) > 0
-        is_changed |= np.diff(after.indptr) != np.diff(before.matrix.indptr)
-        is_changed |= whole.problem.row_lower[rows] != before.row_lower
-        is_changed |= whole.problem.row_upper[rows] != before.row_upper
-        is_changed |= [
-            len(whole.row_terms.get(row, ())) != len(core.row_terms.get(at, ()))
-            for at, row in enumerate(rows.tolist())
-        ]
-    if is_changed.any():
-        name = core.rows[int(is_changed.argmax())].name
-        raise ModelError(f"build_shard changed the model's constraint '{name}'. {remedy}")
 
 
 def _own_part(whole: Problem, rows: Any, shared: int) -> Problem:
@@ -162,8 +140,8 @@ def _scenarios(problem: Problem, shared: int, own: list[Any]) -> Scenarios:
         name = own[scenarios.columns[shared] - shared].name
         raise ModelError(
             f"its variable '{name}' is not in a scenario. A shard's own variables must be "
-            f"continuous, and fall into linear blocks of at most {LARGEST_COPY} rows and "
-            "variables. Declare any other variable in the model itself."
+            f"continuous, occur in rows, and fall into linear blocks of at most "
+            f"{LARGEST_COPY} rows and variables. Declare any other variable in the model itself."
         )
     return scenarios
 

@@ -37,7 +37,7 @@ def shares_of(layout: Layout, point: Floats, parts: tuple[Any, ...]) -> tuple[An
             None if survey else partition.regrouping(at),
             None if prices is None else [prices[kind] for kind in kinds],
         )
-        for at, kinds in enumerate(layout.families[1])
+        for at, kinds in enumerate(layout.kinds_by_shard)
     ]
     return survey.states if survey else partition.states, shares
 

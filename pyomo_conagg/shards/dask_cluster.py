@@ -77,8 +77,9 @@ class OnDask:
         return outcomes, results
 
     def close(self) -> None:
-        if self._client.status == "running":
-            self._client.cancel(list(self._live), force=True)
+        # Dask cancels what nobody wants. Its `cancel` can trip the scheduler over chained tasks.
+        for future in list(self._live):
+            future.release()
         self._shards = []
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -37,9 +37,18 @@ class Layout:
         own = keys - np.sign(keys) * self.starts[owners]
         return [(own[owners == at], values[owners == at]) for at in range(len(self))]
 
+    @property
+    def kinds(self) -> list[Recourse]:
+        """The distinct kinds of scenario."""
+        return self._matched[0]
+
+    @property
+    def kinds_by_shard(self) -> list[list[int]]:
+        """For each shard, which of the kinds its families are."""
+        return self._matched[1]
+
     @cached_property
-    def families(self) -> tuple[list[Recourse], list[list[int]]]:
-        """The distinct kinds of scenario, and for each shard which kind its families are."""
+    def _matched(self) -> tuple[list[Recourse], list[list[int]]]:
         kinds: list[Recourse] = []
         by_key: dict[str, list[int]] = {}
 

@@ -48,7 +48,7 @@ class ShardPartition:
 
     @property
     def kinds(self) -> list[Recourse]:
-        return self.layout.families[0]
+        return self.layout.kinds
 
     def totals(self) -> list[Sums]:
         stacks = map(Sums.stack, self.by_kind(self.layout.each(_totals)))
@@ -57,7 +57,7 @@ class ShardPartition:
     def survey(self, point: Floats, costs: list[Floats]) -> "ShardSurvey":
         arguments = [
             (self.regrouping(at), point, [costs[kind] for kind in kinds])
-            for at, kinds in enumerate(self.layout.families[1])
+            for at, kinds in enumerate(self.layout.kinds_by_shard)
         ]
         states, cells = self.layout.cluster.advance(survey_step, self.states, arguments)
         sizes = [[len(each.groups) for each in of_shard] for of_shard in cells]
@@ -72,7 +72,7 @@ class ShardPartition:
 
     def by_kind(self, by_shard: list[list[Any]]) -> list[list[Any]]:
         gathered: list[list[Any]] = [[] for _ in self.kinds]
-        for kinds, parts in zip(self.layout.families[1], by_shard, strict=True):
+        for kinds, parts in zip(self.layout.kinds_by_shard, by_shard, strict=True):
             for kind, part in zip(kinds, parts, strict=True):
                 gathered[kind].append(part)
         return gathered
@@ -90,7 +90,7 @@ class ShardSurvey:
         layout = self.partition.layout
         pairs = zip(groups, self.partition.by_kind(self.sizes), strict=True)
         pieces = [iter(np.split(of_cells, np.cumsum(sizes))) for of_cells, sizes in pairs]
-        regroupings = [[next(pieces[kind]) for kind in kinds] for kinds in layout.families[1]]
+        regroupings = [[next(pieces[kind]) for kind in kinds] for kinds in layout.kinds_by_shard]
         return ShardPartition(layout, self.states, regroupings, self.history)
 
     def candidate(self, core: Candidate, prices: list[Floats] | None) -> Candidate:

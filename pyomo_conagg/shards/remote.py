@@ -22,7 +22,7 @@ class Shards:
         return ShardPool(self.layout, (problem.rows, problem.columns), tolerance, self.is_recession)
 
     def partition(self) -> ShardPartition | None:
-        return ShardPartition(self.layout) if self.layout.families[0] else None
+        return ShardPartition(self.layout) if self.layout.kinds else None
 
     def complicating_rows(self) -> ShardRows:
         return self.rows

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ..errors import ModelError
-from ..problem.arrays import Bools, Floats, Ints
+from ..problem.arrays import Bools, Floats
 from ..problem.problem import Problem
 from ..structure.copies import Recourse
 from ..structure.plan import Plan
@@ -27,6 +25,7 @@ class Outline:
     uses: Bools  # which shared variables its rows have
     kinds: list[Recourse]
     is_linear: bool
+    is_crossed: bool  # some lower limit or bound is above its upper
     doubt: str  # why it may not be convex; empty if it is
 
 
@@ -46,10 +45,6 @@ class Shard:
     scenarios: Scenarios | None
     row_names: Names
     variable_names: Names
-
-    @property
-    def plain_rows(self) -> Ints:
-        return self.scenarios.rows if self.scenarios else np.arange(self.problem.rows)
 
     @cached_property
     def cache(self) -> dict[Any, Any]:

@@ -1,5 +1,6 @@
 """A sharded solve from end to end."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
@@ -11,7 +12,7 @@ from ..errors import ModelError, OptionError
 from ..methods.driver import drive
 from ..methods.task import Task
 from ..problem.problem import Problem
-from ..problem.solution import Record, Solution
+from ..problem.solution import Record, Solution, Status
 from ..settings import Settings
 from ..structure.plan import Plan
 from .answers import ShardAnswers, collect_answers
@@ -45,9 +46,16 @@ def shard_keys(settings: Settings) -> list[Any] | None:
     keys = list(settings.shards)
     if not keys:
         raise OptionError("Option 'shards' has no keys. Give at least one, or leave it out.")
-    key, count = Counter(map(repr, keys)).most_common(1)[0]
+    try:
+        key, count = Counter(keys).most_common(1)[0]
+    except TypeError as error:
+        raise OptionError(
+            f"The keys in option 'shards' must be hashable, as tuples are: {error}."
+        ) from None
     if count > 1:
-        raise OptionError(f"Option 'shards' has the key {key} more than once. Give each key once.")
+        raise OptionError(
+            f"Option 'shards' has the key {key!r} more than once. Give each key once."
+        )
     return keys
 
 
@@ -76,7 +84,14 @@ def solve_sharded(
         )
         groups = 1 if settings.groups in (None, "auto") else int(settings.groups)
         shards = Shards(core, Layout(cluster, outlines, core.columns), groups)
-        solution = drive(Task(core, Plan.keeping_all(core.rows), context, remote=shards), listen)
+        crossed = [key for key, each in zip(keys, outlines, strict=True) if each.is_crossed]
+        if crossed:
+            context.note(f"In shard {crossed[0]!r} a lower limit or bound is above its upper.")
+            solution = Solution(Status.INFEASIBLE, settings.method, bound=math.inf)
+        else:
+            solution = drive(
+                Task(core, Plan.keeping_all(core.rows), context, remote=shards), listen
+            )
         answers = collect_answers(shards, solution, recipe, keys, settings.client)
         return replace(solution, remote=()), answers
 
@@ -94,6 +109,15 @@ def _require_solvable(
 ) -> None:
     if not core.columns:
         raise ModelError("The model has no variable for the shards to share. Solve each alone.")
+    if not core.convexity.proven:
+        raise ModelError(
+            f"{core.convexity.where}, and a sharded model must be convex. "
+            "If it is, pass assume_convex=True."
+        )
+    if not any(each.rows or each.offset or each.cost.any() for each in outlines):
+        raise ModelError(
+            "No shard added anything. build_shard must add to the model that it is given."
+        )
     for key, outline in zip(keys, outlines, strict=True):
         if outline.doubt and not settings.assume_convex:
             raise ModelError(

@@ -20,6 +20,7 @@ _OUTCOMES = {
     _Status.kUnboundedOrInfeasible: Outcome.UNBOUNDED,
     _Status.kTimeLimit: Outcome.STOPPED,
     _Status.kInterrupt: Outcome.STOPPED,
+    _Status.kSolutionLimit: Outcome.STOPPED,
 }
 _DEVEX = 1
 _PRIMAL_SIMPLEX = 4

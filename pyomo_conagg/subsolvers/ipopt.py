@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "compl_inf_tol": 1e-9,
     "acceptable_tol": 1e-7,
     "acceptable_iter": 8,
-    "max_iter": 1000,
+    "max_iter": 200,
     "mu_strategy": "adaptive",
     "bound_relax_factor": 0.0,  # a function may be undefined just outside a bound
 }
@@ -38,10 +38,13 @@ _WARM = {
     "warm_start_mult_bound_push": 1e-3,
 }
 
+_CAREFUL = {"mu_strategy": "monotone", "max_iter": 3000, "max_soc": 0}
 EFFORTS: tuple[dict[str, Any], ...] = (
-    {},
-    {"mu_strategy": "monotone", "tol": 1e-11, "compl_inf_tol": 1e-12, "max_iter": 3000},
-    {"mu_strategy": "monotone", "tol": 1e-12, "compl_inf_tol": 1e-13, "nlp_scaling_method": "none"},
+    # A second-order correction can land where a loss is flat, and Ipopt does not come back.
+    {"max_soc": 0},
+    {**_CAREFUL, "tol": 1e-11, "compl_inf_tol": 1e-12},
+    {**_CAREFUL, "tol": 1e-12, "compl_inf_tol": 1e-13, "nlp_scaling_method": "none"},
+    {**_CAREFUL, "max_soc": 4, "obj_scaling_factor": None},  # None: by the slope at the start
 )
 """The changes of options that are tried in turn, when an answer fails the final check."""
 
@@ -77,7 +80,9 @@ def solve(
             "Give the variables initial values at which they are."
         )
         return Subsolution(Outcome.FAILED)
-    status, point, found = _run(problem, context, start, multipliers, EFFORTS[min(effort, 2)])
+    status, point, found = _run(
+        problem, context, start, multipliers, EFFORTS[min(effort, len(EFFORTS) - 1)]
+    )
     if status == _STOPPED or not context.clock.remaining:
         return Subsolution(Outcome.STOPPED)
     if status == _DIVERGING or np.abs(point).max() > 1e18:
@@ -159,6 +164,9 @@ def _run(
     pairs = problem.rows + problem.columns
     options = {**_OPTIONS, "compl_inf_tol": max(1e-12, min(1e-9, 2e-8 / pairs)), **changes}
     options |= {"bound_push": 1e-9, "slack_bound_push": 1e-2}
+    if options.get("obj_scaling_factor", 1) is None:
+        steepest = np.abs(problem.gradient(start)).max()
+        options["obj_scaling_factor"] = float(np.clip(1 / (steepest or 1), 1, 1e15))
     warm = {}
     if multipliers is not None:
         options |= _WARM

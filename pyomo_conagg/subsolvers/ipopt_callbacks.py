@@ -54,7 +54,7 @@ class Callbacks:
             # On the way, a multiplier may have the wrong sign. Ipopt then crawls, as if the model
             # were not convex. At an optimum this changes nothing.
             limits = np.where(multipliers > 0, self._problem.row_upper, self._problem.row_lower)
-            multipliers = np.where(np.isfinite(limits), multipliers, 0)
+            multipliers = np.where(np.isfinite(limits), multipliers, -multipliers)
         hessian = self._at(point).hessian(np.append(multipliers, factor))
         return _finite(self._hessian.entries(hessian)[self._is_lower])
 

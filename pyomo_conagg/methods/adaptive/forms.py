@@ -16,22 +16,31 @@ from .scouting import scouted
 
 def iterate(task: Task) -> Iterator[Claim]:
     """A form that stops paying returns, and a simpler one takes over."""
-    plan, note = task.plan, task.context.note
     if task.remote:
         partition = task.remote.partition()
         yield from solve_with_means(task, partition, np.inf) if partition else solve_by_rows(task)
-        return
-    if not task.problem.is_linear and (claims := without_kinks(_rows_only(task), solve_by_rows)):
-        yield from claims
-        return
+    elif lifted := without_kinks(_rows_only(task), solve_by_rows):
+        yield from lifted
+    else:
+        if lifted := without_kinks(_rows_only(task), solve_by_rows, norms=True):
+            yield from _smooth(replace(task, is_patient=False))
+            task.context.note("Ipopt fails near the apex of a norm, so tangents take its place.")
+            yield from lifted
+        yield from _smooth(task)
+
+
+def _smooth(task: Task) -> Iterator[Claim]:
+    plan, note = task.plan, task.context.note
     if plan.blocks:
         from .blocks import solve_by_blocks
 
         yield from solve_by_blocks(task)
     if plan.scenarios:
         yield from solve_by_scenarios(task)
-    if len(_rows_only(task).plan.complicating):
-        yield from solve_by_rows((yield from scouted(_rows_only(task))))
+    if len((by_rows := _rows_only(task)).plan.complicating):
+        yield from solve_by_rows((yield from scouted(by_rows)))
+        if not task.is_patient:
+            return
     if len(plan.complicating):
         note("Aggregation has stopped paying, so the model is solved directly.")
     else:

@@ -2,6 +2,8 @@
 
 Each term with a kink gets a variable of its own that must lie above it. That row is only ever
 given to a subsolver linearised, which is exact for the pieces of a piecewise linear term.
+
+A norm has a kink too, at its apex. Few optima lie there, so Ipopt gets a try at norms first.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,10 +21,12 @@ from ...structure.plan import Plan
 from ..task import Task
 
 
-def without_kinks(task: Task, solve: Callable[[Task], Iterator[Claim]]) -> Iterator[Claim] | None:
+def without_kinks(
+    task: Task, solve: Callable[[Task], Iterator[Claim]], *, norms: bool = False
+) -> Iterator[Claim] | None:
     """The claims of solving a problem with its kinks lifted out, or None if it has none to lift."""
     problem = task.problem
-    lifted = _lifted(problem) if problem.convexity.proven else None
+    lifted = _lifted(problem, norms) if problem.convexity.proven and not problem.is_linear else None
     if lifted is None:
         return None
     count = lifted.rows - problem.rows
@@ -37,9 +41,9 @@ def without_kinks(task: Task, solve: Callable[[Task], Iterator[Claim]]) -> Itera
     return (_lowered(problem, claim) for claim in solve(replace(task, problem=lifted, plan=plan)))
 
 
-def _lifted(problem: Problem) -> Problem | None:
+def _lifted(problem: Problem, norms: bool) -> Problem | None:
     curves = [each for each in (problem.nonlinear_rows, problem.nonlinear_objective) if each]
-    if not any(each.has_kinks for each in curves):
+    if not any(_is_kinked(each, norms).any() for each in curves):
         return None
     every = problem.all_curves()
     assert every is not None
@@ -47,7 +51,7 @@ def _lifted(problem: Problem) -> Problem | None:
     sides = np.where(np.append(np.isfinite(problem.row_upper), True), 1.0, -1.0)[owners]
     terms = replace(every, top=with_entries(top, top.data * sides)).terms()
     facts = analyse(terms, problem.lower, problem.upper)
-    kinked = np.flatnonzero(_is_kinked(every)[top.indices])
+    kinked = np.flatnonzero(_is_kinked(every, norms)[top.indices])
     if not facts.convex[kinked].all():
         return None
 
@@ -79,13 +83,16 @@ def _lifted(problem: Problem) -> Problem | None:
     )
 
 
-def _is_kinked(functions: Functions) -> Bools:
+def _is_kinked(functions: Functions, norms: bool) -> Bools:
     """Which nodes of the first layer have a kink in them, or below them."""
     below = np.zeros(0)
     for layer in reversed(functions.layers):
         below = layer.by_input(np.ones(len(layer.constant))) @ (abs(layer.on_below) @ below)
         for batch in layer.batches:
             below[batch.nodes] += batch.operation in ("abs", "max")
+            if norms and batch.operation == "power":
+                is_of_curves = np.diff(layer.on_below.indptr)[batch.inputs[0]] > 0
+                below[batch.nodes] += (batch.exponents == 0.5) & is_of_curves
     return below > 0
 
 

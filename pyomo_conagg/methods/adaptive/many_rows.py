@@ -94,13 +94,18 @@ class _Rounds:
                 yield self._infeasible(found)
             else:
                 moved_on = False
-            # Ipopt can fail, or stop short, on an unbounded model without saying so.
-            if not (
-                moved_on
-                or self._subsolver.try_harder()
-                or (not self._is_linear and self._widen_box())
-            ):
+            if not moved_on and not self._try_again(found):
                 return
+
+    def _try_again(self, found: Subsolution) -> bool:
+        # Where Ipopt fails with rows left out, it has most often run off without them.
+        has_run_off = found.outcome is Outcome.FAILED and self._pool.size and not self._is_linear
+        if has_run_off and self._widen_box():
+            return True
+        if not self._task.is_patient:
+            return found.outcome is Outcome.OPTIMAL and self._subsolver.try_harder()
+        # Ipopt can fail, or stop short, on an unbounded model without saying so.
+        return self._subsolver.try_harder() or (not self._is_linear and self._widen_box())
 
     def _prepare(self) -> None:
         problem, start = self._problem, self._problem.initial_point()

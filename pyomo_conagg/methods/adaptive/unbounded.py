@@ -1,12 +1,16 @@
 """What follows from an unbounded relaxation, which by itself says nothing of the model."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ...problem.arrays import Floats
 from ...problem.claims import Candidate, Claim, Iterate, Unbounded
+from ...settings import Settings
+from ...structure.plan import Plan
 from ..task import Task
 
 FinalClaims = Callable[[Task], Iterator[Claim]]
@@ -41,8 +45,24 @@ def recession_claims(
 
 
 def linear_rays(task: Task, solve: FinalClaims) -> Iterator[Claim]:
-    """What follows for a nonlinear model if it has a ray in its linear variables alone."""
-    if task.problem.cost.any():
+    """What follows for a nonlinear model if it has a ray along which it is linear."""
+    problem, curve = task.problem, task.problem.nonlinear_objective
+    if curve and curve.is_quadratic:
+        # A quadratic is linear along the null space of its Hessian.
+        origin, count = np.zeros(problem.columns), problem.columns
+        flat = replace(problem, cost=problem.gradient(origin), nonlinear_objective=None).recession()
+        flat = replace(
+            flat,
+            matrix=sparse.vstack([flat.matrix, curve.hessian(origin, np.ones(1))], format="csr"),
+            row_lower=np.pad(flat.row_lower, (0, count)),
+            row_upper=np.pad(flat.row_upper, (0, count)),
+            row_shift=np.pad(flat.row_shift, (0, count)),
+        )
+        context = replace(task.context, settings=Settings())
+        for claim in itertools.islice(solve(Task(flat, Plan.keeping_all(flat.rows), context)), 1):
+            if isinstance(claim, Iterate) and claim.objective < 0:
+                yield from _along(task, solve, claim.candidate().point)
+    elif problem.cost.any():
         yield from (c for c in recession_claims(task, solve, False) if not isinstance(c, Candidate))
 
 

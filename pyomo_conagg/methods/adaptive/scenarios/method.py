@@ -23,10 +23,16 @@ from .mean_model import MeanModel
 from .partition import LocalPartition, Partition, Survey
 from .sums import adder
 
-# Merging saves rows and costs iterations, so it waits until there are this many groups.
+# Merging saves rows and costs iterations, so it waits until there are this many groups. The budget
+# doubles whenever a few merges in a row have not halved the gap.
 _BUDGET = 200
-_MERGES_PER_BUDGET = 12  # then it doubles, as the model evidently needs more
-_MOST_ROWS = 0.6  # of the scenarios' rows; past that the true scenarios are as easy
+_MERGES_TO_HALVE = 3
+
+# Past these shares of the scenarios' rows, in one mean model or in all, a direct solve is as easy.
+_MOST_ROWS = 0.6
+_MOST_ROWS_IN_ALL = 4
+_ROWS_PER_FAMILY = 50  # what the handling of one family costs in an iteration
+_FREE_ROWS = 10_000  # fewer than this take no time either way
 _DISTANCES = (1e2, 1e5, 1e8)
 
 
@@ -41,14 +47,15 @@ def solve_by_scenarios(task: Task) -> Iterator[Claim]:
         remembered=np.flatnonzero(np.isin(scenarios.rows, task.remembered)),
     )
     partition = LocalPartition.of(problem, scenarios, task.context.clock, not plan.forced)
-    most_rows = math.inf if plan.forced else _MOST_ROWS * (problem.rows - len(scenarios.rows))
-    return solve_with_means(core, partition, most_rows)
+    rows = math.inf if plan.forced else problem.rows - len(scenarios.rows)
+    return solve_with_means(core, partition, rows)
 
 
-def solve_with_means(core: Task, partition: Partition, most_rows: float) -> Iterator[Claim]:
-    """The same, for a core and for scenarios wherever they are."""
+def solve_with_means(core: Task, partition: Partition, rows: float) -> Iterator[Claim]:
+    """The same, for a core and for scenarios wherever they are. With infinite `rows` it never
+    gives way."""
     try:
-        yield from _Refinement(core, partition).claims(most_rows)
+        yield from _Refinement(core, partition).claims(rows)
     except NoReuse:
         return
 
@@ -62,12 +69,18 @@ class _Refinement:
         self._sum_prices: Floats = np.zeros(self._core.rows)
         self._integers_wait = bool(self._core.integer.any())
         self._incumbent: Iterate | None = None
-        self._merged_at, self._merges = -math.inf, 0
+        self._merged_at, self._budget = -math.inf, max(_BUDGET, 4 * self._core.columns)
+        self._gaps_at_merges: list[float] = []
 
-    def claims(self, most_rows: float) -> Iterator[Claim]:
+    def claims(self, rows: float) -> Iterator[Claim]:
+        allowance = _FREE_ROWS + _MOST_ROWS_IN_ALL * rows
+        if self._settings.warmstart and self._core.start is not None:
+            self._split_at(self._core.initial_point())
         while True:
             model = MeanModel(self._core, self._kinds, self._groups)
-            if model.problem.rows - self._core.rows > most_rows:
+            mean_rows = model.problem.rows - self._core.rows
+            allowance -= mean_rows + _ROWS_PER_FAMILY * len(self._kinds)
+            if mean_rows > _MOST_ROWS * rows or allowance < 0:
                 return
             for claim in final_claims(self._mean_task(model)):
                 if isinstance(claim, Infeasible):
@@ -75,6 +88,9 @@ class _Refinement:
                 elif isinstance(claim, Unbounded):
                     if self._split_along(model, claim):
                         break
+                    self._task.context.note(
+                        "The scenarios' means are unbounded, so the model may be."
+                    )
                     return
                 else:
                     survey, iterate = self._evaluate(model, claim)
@@ -82,7 +98,7 @@ class _Refinement:
                     is_done = not any(each.any() for each in must_split)
                     yield self._best_of(iterate, is_done)
                     if not is_done:
-                        self._regroup(survey, must_split, self._classes(model, claim))
+                        self._regroup(survey, must_split, self._classes(model, claim, iterate))
                         break
                     if self._integers_wait:
                         self._integers_wait = False
@@ -160,17 +176,19 @@ class _Refinement:
             gapped.append(has_gap & (np.bincount(distinct.astype(int)) > 1))
         return gapped
 
-    def _classes(self, model: MeanModel, relaxed: Iterate) -> list[Ints] | None:
+    def _classes(self, model: MeanModel, relaxed: Iterate, true: Iterate) -> list[Ints] | None:
         """Groups with equal multipliers can be merged, and the relaxed optimum stays optimal.
 
         That is done only after the bound has risen, so no partition can come back.
         """
         prices = model.prices(relaxed.candidate().multipliers)
         has_risen = relaxed.objective > self._merged_at + 1e-9 * max(1, abs(relaxed.objective))
-        budget = _BUDGET * 2 ** (self._merges // _MERGES_PER_BUDGET)
-        if prices is None or not has_risen or sum(map(len, self._groups)) <= budget:
+        if prices is None or not has_risen or sum(map(len, self._groups)) <= self._budget:
             return None
-        self._merged_at, self._merges = relaxed.objective, self._merges + 1
+        self._merged_at, gaps = relaxed.objective, self._gaps_at_merges
+        gaps.append(abs((self._incumbent or true).objective - relaxed.objective) + true.residual)
+        if len(gaps) > _MERGES_TO_HALVE and gaps[-1] > gaps[-1 - _MERGES_TO_HALVE] / 2:
+            self._budget, self._gaps_at_merges = 2 * self._budget, []
         return [_numbered(_unit(each).round(9) + 0.0) for each in prices]
 
     def _regroup(self, survey: Survey, split: list[Bools], classes: list[Ints] | None) -> None:
@@ -185,6 +203,11 @@ class _Refinement:
             )
         self._groups = [c.sums.combined(g) for c, g in zip(survey.cells, regrouping, strict=True)]
         self._partition = survey.regrouped(regrouping)
+
+    def _split_at(self, point: Floats) -> None:
+        """Group the scenarios by their duals at a point."""
+        survey = self._partition.survey(point, [self._cost(kind) for kind in self._kinds])
+        self._regroup(survey, [np.ones(len(sums), dtype=bool) for sums in self._groups], None)
 
     def _split_along(self, model: MeanModel, claim: Unbounded) -> bool:
         """The means may be unbounded where the scenarios are not. Split them far along the ray."""
