@@ -1,5 +1,6 @@
 """Names for the array types, and reductions over the rows of a sparse matrix."""
 
+import functools
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,13 +12,25 @@ Ints: TypeAlias = NDArray[np.signedinteger[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = sparse.csr_array
 
+_SHORT_ROW = 6
+
 
 def reduce_rows(operation: np.ufunc, matrix: Matrix, entries: NDArray[Any], empty: float) -> Any:
     """Reduce `entries`, one for each nonzero of `matrix`, to one for each row."""
+    lengths = np.diff(matrix.indptr)
+    longest = lengths.max(initial=0)
+    if 2 <= longest <= _SHORT_ROW and len(entries) == longest * len(lengths):
+        # `reduceat` pays for a call on each row, which is most of what a short one costs.
+        return functools.reduce(operation, entries.reshape(-1, longest).T)
     result = np.full(matrix.shape[0], empty, dtype=entries.dtype)
-    filled = np.diff(matrix.indptr) > 0
+    filled = lengths > 0
     result[filled] = operation.reduceat(entries, matrix.indptr[:-1][filled])
     return result
+
+
+def row_norms(matrix: Matrix) -> Floats:
+    """The Euclidean length of each row."""
+    return np.sqrt(with_entries(matrix, np.square(matrix.data)) @ np.ones(matrix.shape[1]))
 
 
 def entry_rows(matrix: Matrix) -> Ints:

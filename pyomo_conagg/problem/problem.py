@@ -95,8 +95,9 @@ class Problem:
         It is infinite for a row that is undefined at the point.
         """
         bodies = self.bodies(point)
-        with np.errstate(invalid="ignore"):
-            excess = bodies - np.minimum(np.maximum(bodies, self.row_lower), self.row_upper)
+        excess = np.maximum(bodies, self.row_lower)
+        with np.errstate(invalid="ignore"):  # in place, as new arrays cost more than the sums
+            np.subtract(bodies, np.minimum(excess, self.row_upper, out=excess), out=excess)
         if self.nonlinear_rows:
             undefined = ~np.isfinite(bodies)
             excess[undefined] = np.where(self.row_upper[undefined] < np.inf, np.inf, -np.inf)

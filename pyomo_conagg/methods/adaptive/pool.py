@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from ...problem.arrays import Bools, Floats, Ints, reduce_rows
+from ...problem.arrays import Bools, Floats, Ints, row_norms
 from ...problem.claims import Candidate
 from ...problem.domain import inside_domain
 from ...problem.problem import Problem
@@ -56,8 +56,7 @@ class LocalPool:
     def __init__(self, problem: Problem, plan: Plan, tolerance: float) -> None:
         self._problem, self._plan = problem, plan
         self.size, self.is_exact = len(plan.complicating), plan.linearised is None
-        matrix = problem.matrix
-        self.norms = np.sqrt(reduce_rows(np.add, matrix, np.square(matrix.data), 0))
+        self.norms = row_norms(problem.matrix)
         if problem.nonlinear_rows:
             self.norms[problem.nonlinear_rows.rows] = 1
         self.norms[self.norms == 0] = 1

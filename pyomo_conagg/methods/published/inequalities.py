@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ...errors import OptionError
-from ...problem.arrays import Floats, reduce_rows
+from ...problem.arrays import Floats, row_norms
 from ..task import Task
 from .oracles.cut import Cut
 from .oracles.radial import level_mixture, radial_steps
@@ -66,7 +66,7 @@ class _System:
         # A fixed variable stays put, for its two bounds would leave the system no interior.
         movable = sparse.diags_array((problem.lower < problem.upper).astype(float))
         matrix = sparse.vstack([rows, identity, -identity], format="csr") @ movable
-        lengths = np.sqrt(reduce_rows(np.add, matrix, matrix.data**2, 0))
+        lengths = row_norms(matrix)
         is_scaled = not callable(task.context.settings.step)
         self._scales = 1 / np.where((lengths > 0) & is_scaled, lengths, 1)
         self._matrix = sparse.diags_array(self._scales) @ matrix

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...problem.arrays import Floats, reduce_rows
+from ...problem.arrays import Floats, row_norms
 from ...subsolvers.base import Objective
 from .links import Links
 from .oracles.cut import Cut
@@ -112,7 +112,7 @@ class Lagrangian:
             for at in (point, self._subproblem.region.centre)
         )
         jacobian = self.sides.own.jacobian(point)
-        lengths = np.sqrt(reduce_rows(np.add, jacobian, jacobian.data**2, 0))
+        lengths = row_norms(jacobian)
         lengths = lengths[np.isfinite(lengths) & (lengths > 0)]
         steepest = max(float(np.linalg.norm(gradient)) for gradient in gradients)
         return (steepest or 1.0) / (float(np.median(lengths)) if len(lengths) else 1.0)
