@@ -61,6 +61,16 @@ def used_columns(matrix: Matrix) -> tuple[Ints, Matrix]:
     return columns, sparse.csr_array(entries, shape=(matrix.shape[0], len(columns)))
 
 
+def distinct_rows(table: Floats) -> tuple[Floats, Ints]:
+    """The distinct rows of a table in order, and each row's place among them."""
+    order = np.lexsort(table.T[::-1])
+    ranked = table[order]
+    is_new = np.append(True, (ranked[1:] != ranked[:-1]).any(axis=1))
+    places = np.empty(len(table), dtype=int)
+    places[order] = np.cumsum(is_new) - 1
+    return ranked[is_new], places
+
+
 def renumbered(labels: Ints) -> tuple[Ints, Ints]:
     """The distinct labels, and each one's place among them. Small labels need no sorting."""
     if labels.max(initial=0) > 8 * len(labels):

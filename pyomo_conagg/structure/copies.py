@@ -64,6 +64,15 @@ class Copies:
     def __len__(self) -> int:
         return len(self.weights)
 
+    @cached_property
+    def share_a_pattern(self) -> bool:
+        """Whether every copy has its technology's entries in the same places."""
+        places = (np.diff(self.technology.indptr), self.technology.indices)
+        if self.technology.nnz % len(self):
+            return False
+        tables = (each.reshape(len(self), -1) for each in places)
+        return all((table == table[0]).all() for table in tables)
+
 
 @dataclass(frozen=True, eq=False)
 class Parts:

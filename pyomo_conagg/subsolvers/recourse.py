@@ -96,13 +96,14 @@ class RecourseSolver:
             uses[id(trial)] = fits.sum()
             if fits.any():
                 done, rest = np.flatnonzero(fits), np.flatnonzero(~fits)
-                points[:, waiting[done]], labels[waiting[done]] = found.take(done, 1), len(keys)
+                served = waiting[done]
+                points[:, served], labels[served] = found.take(done, 1), len(keys)
                 keys.append(trial.key if isinstance(trial, _Vertex) else trial[: self._height])
                 is_feasible.append(isinstance(trial, _Vertex))
                 waiting, lower, upper = waiting[rest], lower.take(rest, 1), upper.take(rest, 1)
-        if self._height > 1:  # the most used come first next time, and the unused go
+        if self._height > 1:  # the unused go, as HiGHS can find them again
             self._vertices = [each for each in self._vertices if uses.get(id(each), 1)]
-            self._vertices.sort(key=lambda each: -uses.get(id(each), 0))
+        self._vertices.sort(key=lambda each: -uses.get(id(each), 0))
         return Solved(points.T, labels, np.array(keys), np.array(is_feasible))
 
     def _try_vertex(self, vertex: _Vertex, lower: Floats, upper: Floats) -> tuple[Floats, Bools]:

@@ -61,6 +61,7 @@ class LocalPool:
             self.norms[problem.nonlinear_rows.rows] = 1
         self.norms[self.norms == 0] = 1
         self._tolerance = tolerance
+        self._none = replace(Aggregates.none(problem), keys=np.zeros(0, dtype=int))
 
     def inspect(self, point: Floats, held: Ints, spread: int = 1) -> Findings:
         rows, excess, residual, violation = self.worst(point, held, spread)
@@ -112,6 +113,8 @@ class LocalPool:
 
         A row that the plan has linearised gives its tangent at the point.
         """
+        if not len(rows):
+            return self._none
         entries = (sides, rows.astype(np.int32), np.arange(len(rows) + 1, dtype=np.int32))
         weights = sparse.csr_array(entries, shape=(len(rows), self._problem.rows))
         keys = (rows + 1) * sides.astype(int)

@@ -55,6 +55,19 @@ class MeanModel:
         """Each group's own variables, as a table for each family."""
         return self._tables(point[self._core.columns :], 1)
 
+    def rooms(self, point: Floats) -> list[Floats]:
+        """How far each group's mean is from the nearest limit but those that make its vertex."""
+        problem, core = self.problem, self._core
+        levels = problem.matrix @ point
+        in_rows = np.minimum(levels - problem.row_lower, problem.row_upper - levels)[core.rows :]
+        in_bounds = np.minimum(point - problem.lower, problem.upper - point)[core.columns :]
+        return [
+            np.sort(np.hstack([rows, bounds]), axis=1)[:, bounds.shape[1]]
+            for rows, bounds in zip(
+                self._tables(in_rows, 0), self._tables(in_bounds, 1), strict=True
+            )
+        ]
+
     def prices(self, multipliers: Floats | None) -> list[Floats] | None:
         """The multipliers of each group's rows, per unit of its weight."""
         if multipliers is None:

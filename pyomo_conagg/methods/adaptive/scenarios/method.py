@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from ....problem.arrays import Bools, Floats, Ints
+from ....problem.arrays import Bools, Floats, Ints, distinct_rows
 from ....problem.check import column_violation
 from ....problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
 from ....structure.copies import Recourse
@@ -27,6 +27,7 @@ from .sums import adder
 # doubles whenever a few merges in a row have not halved the gap.
 _BUDGET = 200
 _MERGES_TO_HALVE = 3
+_NO_ROOM = 1e-9  # a degenerate mean, which the other limits that it is at already hold
 
 # Past these shares of the scenarios' rows, in one mean model or in all, a direct solve is as easy.
 _MOST_ROWS = 0.6
@@ -172,16 +173,18 @@ class _Refinement:
             gap = (members - means * sums.weights[:, None]) @ cost
             has_gap = gap > 1e-11 * (np.abs(members) @ np.abs(cost)) + 1e-13 * sums.weights
             has_gap |= by_group @ ~cells.is_feasible > 0
-            distinct = np.unique(np.column_stack([cells.groups, cells.keys]), axis=0)[:, 0]
+            distinct = distinct_rows(np.column_stack([cells.groups, cells.keys]))[0][:, 0]
             gapped.append(has_gap & (np.bincount(distinct.astype(int)) > 1))
         return gapped
 
     def _classes(self, model: MeanModel, relaxed: Iterate, true: Iterate) -> list[Ints] | None:
         """Groups with equal multipliers can be merged, and the relaxed optimum stays optimal.
 
-        That is done only after the bound has risen, so no partition can come back.
+        That is done only after the bound has risen, so no partition can come back. The groups that
+        are nearest to a change of their multipliers stay apart, as they hold the optimum in place.
         """
-        prices = model.prices(relaxed.candidate().multipliers)
+        found = relaxed.candidate()
+        prices = model.prices(found.multipliers)
         has_risen = relaxed.objective > self._merged_at + 1e-9 * max(1, abs(relaxed.objective))
         if prices is None or not has_risen or sum(map(len, self._groups)) <= self._budget:
             return None
@@ -189,7 +192,13 @@ class _Refinement:
         gaps.append(abs((self._incumbent or true).objective - relaxed.objective) + true.residual)
         if len(gaps) > _MERGES_TO_HALVE and gaps[-1] > gaps[-1 - _MERGES_TO_HALVE] / 2:
             self._budget, self._gaps_at_merges = 2 * self._budget, []
-        return [_numbered(_unit(each).round(9) + 0.0) for each in prices]
+        classes = []
+        for each, room in zip(prices, model.rooms(found.point), strict=True):
+            nearest = np.argsort(room, kind="stable")[: self._budget // (2 * len(prices))]
+            apart = np.zeros(len(room))
+            apart[nearest] = (1 + np.arange(len(nearest))) * (room[nearest] > _NO_ROOM)
+            classes.append(_numbered(np.column_stack([_unit(each).round(9) + 0.0, apart])))
+        return classes
 
     def _regroup(self, survey: Survey, split: list[Bools], classes: list[Ints] | None) -> None:
         """Merge the groups of each class, and split by duals those that need it."""
@@ -245,4 +254,4 @@ def _unit(values: Floats) -> Floats:
 
 def _numbered(table: Floats) -> Ints:
     """The same number for equal rows."""
-    return np.unique(table, axis=0, return_inverse=True)[1]
+    return distinct_rows(table)[1]

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
-from scipy import sparse
 
 from ....clock import Clock
-from ....problem.arrays import Floats, Ints, renumbered
+from ....problem.arrays import Floats, Ints, distinct_rows, renumbered
 from ....problem.claims import Candidate, Infeasible
 from ....problem.problem import Problem
 from ....structure.copies import Copies, Recourse
@@ -69,9 +68,7 @@ class LocalPartition:
         return [family.recourse for family in self.scenarios.families]
 
     def totals(self) -> list[Sums]:
-        return [
-            Sums.of(each, sparse.csr_array(each.weights[None])) for each in self.scenarios.families
-        ]
+        return [Sums.of(each, np.zeros(len(each), dtype=int)) for each in self.scenarios.families]
 
     def survey(self, point: Floats, costs: list[Floats]) -> "LocalSurvey":
         found = [self._survey_family(at, point, cost) for at, cost in enumerate(costs)]
@@ -108,17 +105,16 @@ class LocalPartition:
         solved = solver.solve(lower, upper, self.clock, self.may_refuse)
 
         keys = np.column_stack([solved.keys.round(9) + 0.0, solved.is_feasible])
-        keys, label_keys = np.unique(keys, axis=0, return_inverse=True)
+        keys, label_keys = distinct_rows(keys)
         pairs, cell_of = renumbered(groups * len(keys) + label_keys[solved.labels])
         cell_groups, cell_keys = np.divmod(pairs, len(keys))
         failed = np.flatnonzero(~solved.is_feasible[solved.labels])
-        by_cell = adder(cell_of, family.weights)
         cells = Cells(
-            Sums.of(family, by_cell),
+            Sums.of(family, cell_of),
             cell_groups,
             keys[cell_keys],
             keys[cell_keys, -1] > 0,
-            by_cell @ solved.points,
+            adder(cell_of, family.weights) @ solved.points,
             *self._violations(family, failed, solved.points, lower.T, upper.T),
         )
         return cells, cell_of, solved.points

@@ -23,14 +23,20 @@ class Sums:
         return len(self.weights)
 
     @classmethod
-    def of(cls, copies: Copies, by_set: Matrix) -> "Sums":
-        """`by_set` has a row for each set, with the weights of its members."""
-        return cls(by_set @ np.ones(len(copies)), *_summed(copies, by_set))
+    def of(cls, copies: Copies, sets: Ints) -> "Sums":
+        """`sets` gives each copy's set."""
+        by_set = adder(sets, copies.weights)
+        technology = (_summed_alike if copies.share_a_pattern else _summed)(
+            copies.technology, by_set
+        )
+        weights = np.bincount(sets, copies.weights).astype(float)
+        return cls(weights, technology, by_set @ copies.lower, by_set @ copies.upper)
 
     def combined(self, sets: Ints) -> "Sums":
         """The sums over unions of these sets."""
         by_set = adder(sets, np.ones(len(self)))
-        return Sums(by_set @ self.weights, *_summed(self, by_set))
+        technology = _summed(self.technology, by_set)
+        return Sums(by_set @ self.weights, technology, by_set @ self.lower, by_set @ self.upper)
 
     @classmethod
     def stack(cls, parts: Sequence["Sums"]) -> "Sums":
@@ -67,13 +73,25 @@ class Cells:
         )
 
 
-def adder(sets: Ints, factors: Floats) -> Matrix:
+def adder(sets: Ints, factors: Floats) -> sparse.csc_array:
     """The matrix that adds up members, times their factors, by set."""
     entries = (factors, sets.astype(np.int32), np.arange(len(sets) + 1, dtype=np.int32))
-    return sparse.csc_array(entries, shape=(sets.max() + 1, len(sets))).tocsr()
+    return sparse.csc_array(entries, shape=(sets.max() + 1, len(sets)))
 
 
-def _summed(members: Copies | Sums, by_set: Matrix) -> tuple[Matrix, Floats, Floats]:
-    height = members.technology.shape[0] // len(members)
-    by_row = by_set if height == 1 else sparse.kron(by_set, sparse.eye_array(height), format="csr")
-    return by_row @ members.technology, by_set @ members.lower, by_set @ members.upper
+def _summed(technology: Matrix, by_set: sparse.csc_array) -> Matrix:
+    height = technology.shape[0] // by_set.shape[1]
+    by_row = by_set if height == 1 else sparse.kron(by_set, sparse.eye_array(height))
+    return by_row.tocsr() @ technology
+
+
+def _summed_alike(technology: Matrix, by_set: sparse.csc_array) -> Matrix:
+    """The same where the members share a pattern, so that their entries add up as a table."""
+    sets, members = by_set.shape
+    height, entries = technology.shape[0] // members, technology.nnz // members
+    data = (by_set @ technology.data.reshape(members, entries)).ravel()
+    starts = np.cumsum(np.append(0, np.tile(np.diff(technology.indptr[: height + 1]), sets)))
+    columns = np.tile(technology.indices[:entries], sets)
+    summed = sparse.csr_array((data, columns, starts), (sets * height, technology.shape[1]))
+    summed.eliminate_zeros()
+    return summed
