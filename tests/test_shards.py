@@ -6,6 +6,7 @@ import os
 import time
 import weakref
 
+import dask
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -37,8 +38,10 @@ def solve_sharded(build, keys=KEYS, **options):
 
 @pytest.fixture(scope="module")
 def cluster():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with LocalCluster(n_workers=1, threads_per_worker=1, **options) as running:
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    # Some seconds after a worker is lost, Dask closes it for good if it is away again just then.
+    patience = dask.config.set({"distributed.deploy.lost-worker-timeout": "1 hour"})
+    with patience, LocalCluster(n_workers=1, threads_per_worker=1, **options) as running:
         yield running
 
 
@@ -121,6 +124,20 @@ def test_a_lost_worker_changes_nothing(name, client):
     assert set(client.run(os.getpid).values()) != before
     assert condition(results) == "optimal"
     assert results.report.objective == pytest.approx(full_optimum(whole(MODELS[name])), rel=1e-9)
+
+
+def test_shards_stay_on_the_worker_that_built_them(client):
+    def fetched(dask_worker):
+        return [key for each in dask_worker.transfer_incoming_log for key in each["keys"]]
+
+    client.run(lambda dask_worker: dask_worker.transfer_incoming_log.clear())
+    for _ in range(4):
+        # With this few shards, Dask takes the steps for tasks that may run anywhere.
+        _, results = solve_sharded(boxed_minimax, client=client, method="averaging", max_iter=10)
+        assert condition(results) == "maxIterations"
+        wait_until(lambda: holds_nothing(client))
+    moved = {key.partition("-")[0] for keys in client.run(fetched).values() for key in keys}
+    assert moved <= {"conaggbytes"}  # the recipe
 
 
 def test_a_shard_that_comes_back_different_is_an_error(client):

@@ -1,9 +1,10 @@
 """A minimax fit of ten million rows, on a Dask cluster on this machine. It takes some minutes."""
 
 import itertools
-import statistics
+import pickle
 import time
 
+import numpy as np
 import psutil
 import pyomo.environ as pyo
 from distributed import Client, LocalCluster
@@ -15,7 +16,7 @@ from workloads import sharded_cvar, sharded_minimax
 
 def cluster(workers):
     return LocalCluster(
-        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
 
 
@@ -58,18 +59,41 @@ def sizes():
 
 
 def traffic():
-    """What crosses the loopback interface in an iteration, Dask's own messages included."""
-    row = table("Model", "Rows in a shard", "Median kB in an iteration")
+    """The most bytes of any iteration over four shards: conagg's own, and all on the wire.
+
+    The latter include Dask's heartbeats, which go by the clock.
+    """
+    row = table("Model", "Rows in a shard", "Peak rows", "conagg's kB", "Loopback kB")
     with cluster(2) as running, Client(running) as client:
-        for rows in (1000, 10_000, 100_000):
-            for name, built in [
-                ("minimax", sharded_minimax(rows // 2)),
-                ("CVaR", sharded_cvar(4, rows)),
-            ]:
-                counts = []
-                solve(client, built, 4, callback=lambda _, c=counts: c.append(loopback_bytes()))
-                moved = statistics.median(b - a for a, b in itertools.pairwise(counts))
-                row(name, f"{rows:,}", f"{moved / 1000:.0f}")
+        for name, rows in itertools.product(("minimax", "CVaR"), (2000, 20_000, 200_000)):
+            built = sharded_cvar(4, rows) if name == "CVaR" else sharded_minimax(rows // 2)
+            counted, counts = Counted(client), []
+
+            def note(record, counted=counted, counts=counts):
+                counts.append((counted.bytes, loopback_bytes()))
+
+            report = solve(counted, built, 4, callback=note)
+            moved = np.diff(counts, axis=0).max(axis=0)
+            row(name, f"{rows:,}", report.peak_rows, *(f"{each / 1000:.0f}" for each in moved))
+
+
+class Counted:
+    """A client that adds up the sizes of what is sent to the workers and fetched from them."""
+
+    def __init__(self, client):
+        self._client, self.bytes = client, 0
+
+    def __getattr__(self, name):
+        return getattr(self._client, name)
+
+    def submit(self, function, *arguments, **keywords):
+        self.bytes += sum(len(each) for each in arguments if isinstance(each, bytes))
+        return self._client.submit(function, *arguments, **keywords)
+
+    def gather(self, futures):
+        results = self._client.gather(futures)
+        self.bytes += len(pickle.dumps(results))
+        return results
 
 
 def loopback_bytes():

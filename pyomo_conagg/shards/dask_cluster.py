@@ -37,6 +37,7 @@ class OnDask:
         self._live: weakref.WeakSet[Any] = weakref.WeakSet()
         self._shards: list[Any] = []
         self._batches: list[list[int]] = []
+        self._homes: list[str | None] = []  # the worker of each batch
         self._digests: list[str] = []
 
     def build(self, progress: Callable[[int, int], None]) -> list[Outline]:
@@ -54,6 +55,7 @@ class OnDask:
         for worker, members in by_worker.items():
             count = min(threads.get(worker, 1), len(members))
             self._batches += [members[first::count] for first in range(count)]
+            self._homes += [worker] * count
         outlines = self.advance(_outline, None, [()] * len(self._keys))[1]
         self._digests = [outline.digest for outline in outlines]
         return outlines
@@ -61,13 +63,13 @@ class OnDask:
     def advance(
         self, step: Step, states: Any, arguments: Arguments, *, urgent: bool = False
     ) -> tuple[Any, list[Any]]:
-        outcomes = []
-        for at, batch in enumerate(self._batches):
+        outcomes, reports = [], []
+        for at, (batch, home) in enumerate(zip(self._batches, self._homes, strict=True)):
             digests = [self._digests[each] for each in batch] if self._digests else None
             work = cloudpickle.dumps((step, [arguments[each] for each in batch], digests))
             shards = [self._shards[each] for each in batch]
-            outcomes.append(self._submit(_advance, work, states and states[at], *shards))
-        reports = [self._submit(_report, outcome) for outcome in outcomes]
+            outcomes.append(self._submit(_advance, work, states and states[at], *shards, on=home))
+            reports.append(self._submit(_report, outcomes[-1], on=home))
         self._wait(reports, urgent=urgent)
 
         results: list[Any] = [None] * len(self._keys)
@@ -82,9 +84,11 @@ class OnDask:
             future.release()
         self._shards = []
 
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def _submit(self, function: Callable[..., Any], *arguments: Any, on: str | None = None) -> Any:
+        """Unless a worker is named, Dask places a task of few inputs without regard to them."""
         key = f"conagg{function.__name__}-{uuid.uuid4().hex}"
-        future = self._client.submit(function, *arguments, key=key)
+        place = {"workers": [on], "allow_other_workers": True} if on else {}
+        future = self._client.submit(function, *arguments, key=key, **place)
         self._live.add(future)
         return future
 
