@@ -27,8 +27,10 @@ _PATIENCE = 12
 
 # A direct solve takes about as long as this many times the model's rows times its entries, in the
 # master's units of work. A master that has used that up gives way, unless it is nearly done.
+# One that halves its gap every few iterations is likely to end before a direct solve would.
 _BUDGET = 10
 _NEARLY_DONE = 1e-3
+_BRISK, _BRISK_BUDGETS = 3, 3
 
 _FLAT = 1e-9  # a link variable's reduced cost this small beside its terms is the master's rounding
 
@@ -51,7 +53,7 @@ def solve_by_master(task: Task, oracle: Oracle) -> Iterator[Claim]:
     master = Master(oracle, proposals, task.context)
     budget = np.inf if task.plan.forced else _BUDGET * problem.rows * problem.matrix.nnz
 
-    progress, raises, best = Progress(_PATIENCE), 0, -np.inf
+    progress, brisk, raises, best = Progress(_PATIENCE), Progress(_BRISK), 0, -np.inf
     while raises <= _MOST_RAISES and not progress.has_stalled:
         mixture = master.solve()
         if mixture is None:
@@ -86,7 +88,9 @@ def solve_by_master(task: Task, oracle: Oracle) -> Iterator[Claim]:
         master.add(new)
         gap = objective + mixture.penalty - best
         progress.note(gap)
-        if master.work > budget and gap > _NEARLY_DONE * abs(objective):
+        brisk.note(gap)
+        allowed = budget if brisk.has_stalled else _BRISK_BUDGETS * budget
+        if master.work > allowed and gap > _NEARLY_DONE * abs(objective):
             return
         if claim.violation > task.context.settings.feasibility_tol:
             if gap <= mixture.penalty and (proof := infeasibility(oracle, prices)):

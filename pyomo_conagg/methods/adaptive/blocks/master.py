@@ -26,6 +26,12 @@ _PENALTY_GROWTH = 100.0
 _PRIMAL_SIMPLEX = 4
 _TOLERANCE = 1e-9
 
+# On a congested network, each batch of new paths upsets the whole basis. Once a warm solve has cost
+# more than an interior point would, large batches go to that.
+_PIVOTS_AFRESH = 1.5  # for each row: what the interior point costs
+_FEWEST_HARD_ROWS = 500
+_MANY_NEW = 0.25  # columns for each row
+
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
@@ -42,7 +48,8 @@ class Master:
         self._oracle, self._sizes, self._context = oracle, proposals.sizes, context
         links, linking = oracle.links, oracle.linking_matrix
         self._linking = linking.T.tocsr()
-        self.work = 0  # pivots times entries, over all solves
+        self.work = 0.0  # pivots times entries, over all solves
+        self._is_hard = False
         self._group_rows = np.full(len(proposals.sizes), -1)
 
         least, most = links.multiplier_range()
@@ -125,12 +132,26 @@ class Master:
         new, costs = self._columns[columns], self._cost[columns] * self._cost_factor
         bounds = self._lower[columns], self._upper[columns]
         highs.addCols(len(costs), costs, *bounds, new.nnz, new.indptr, new.indices, new.data)
-        if run(highs, self._context.clock) != highspy.HighsModelStatus.kOptimal:
-            highs.clearSolver()
+        is_afresh = self._is_hard and len(costs) > _MANY_NEW * self.rows
+        if not (is_afresh and self._run("ipm")) and not self._run("simplex"):
             return None
-        self.work += highs.getInfo().simplex_iteration_count * self._columns.nnz
         solution = highs.getSolution()
         return np.array(solution.col_value), np.array(solution.row_dual) / -self._cost_factor
+
+    def _run(self, solver: str) -> bool:
+        """Whether this solver of HiGHS's, or the one that the user named, finds the optimum."""
+        highs = self._highs
+        assert highs is not None
+        if "solver" not in (self._context.settings.subsolver_options or {}):
+            highs.setOptionValue("solver", solver)
+        if run(highs, self._context.clock) != highspy.HighsModelStatus.kOptimal:
+            highs.clearSolver()
+            return False
+        pivots = highs.getInfo().simplex_iteration_count
+        fresh_start = _PIVOTS_AFRESH * self.rows
+        self._is_hard |= self.rows >= _FEWEST_HARD_ROWS and pivots > fresh_start
+        self.work += (pivots + fresh_start * (solver == "ipm")) * self._columns.nnz
+        return True
 
     def _solve_curved(self, curve: Functions) -> tuple[Floats, Floats] | None:
         count = len(self._cost)
