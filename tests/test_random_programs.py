@@ -4,7 +4,7 @@
 """
 
 import numpy as np
-from hypothesis import event, given
+from hypothesis import event, example, given
 from hypothesis import strategies as st
 
 from .support.checks import assert_kkt, assert_optimal, condition, solve, with_duals
@@ -44,6 +44,8 @@ def test_badly_scaled_programs(rng, groups):
 
 
 @given(generators)
+@example(np.random.default_rng(1721))  # gains 3e-6 from HiGHS's default tolerance
+@example(np.random.default_rng(16776))
 def test_integer_programs(rng):
     program = random_program(rng, integers=True)
     check(program, program.truth())

@@ -88,6 +88,9 @@ class Highs:
         self._is_integer = True
         self._set_integrality(self._problem.integer)
         self._set_default("mip_improving_solution_save", True)
+        # At its default of 1e-6, the search finds "better" points by violating rows that much.
+        tolerance = self._highs.getOptionValue("mip_feasibility_tolerance")[1]
+        self._set_default("mip_feasibility_tolerance", min(tolerance, 1e-7))
 
     def start_from(self, point: Floats) -> None:
         if self._is_integer:

@@ -2,9 +2,19 @@
 
 from typing import NamedTuple
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
-from scipy import optimize
+from scipy import sparse
+
+# By default, branch and bound returns points that gain from violating a row by 1e-6.
+_EXACT = {
+    "output_flag": False,
+    "presolve": "off",
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-8,
+}
 
 
 class Program(NamedTuple):
@@ -33,11 +43,11 @@ class Program(NamedTuple):
 
     def truth(self):
         """The status and the optimum. Feasibility is settled first, so neither is ambiguous."""
-        if self._solve(0 * self.cost).status == 2:
+        if self._optimum(0 * self.cost) is None:
             return "infeasible", None
-        if self._replace(integer=0 * self.integer)._solve(self.cost).status != 0:
+        if self._replace(integer=0 * self.integer)._optimum(self.cost) is None:
             return "unbounded", None
-        return "optimal", self.sense * self._solve(self.cost).fun
+        return "optimal", self.sense * self._optimum(self.cost)
 
     def scaled(self, rows, columns):
         """The same program in other units."""
@@ -50,14 +60,18 @@ class Program(NamedTuple):
             upper=self.upper / columns,
         )
 
-    def _solve(self, cost):
-        return optimize.milp(
-            cost,
-            constraints=(self.matrix, self.row_lower, self.row_upper),
-            bounds=(self.lower, self.upper),
-            integrality=self.integer,
-            options={"presolve": False, "mip_rel_gap": 0},
-        )
+    def _optimum(self, cost):
+        highs, rows, columns = highspy.Highs(), sparse.csr_array(self.matrix), np.arange(len(cost))
+        for name, value in _EXACT.items():
+            highs.setOptionValue(name, value)
+        highs.addVars(len(cost), self.lower, self.upper)
+        highs.changeColsCost(len(cost), columns, cost)
+        highs.changeColsIntegrality(len(cost), columns, self.integer.astype(np.uint8))
+        entries = (rows.nnz, rows.indptr, rows.indices, rows.data)
+        highs.addRows(rows.shape[0], self.row_lower, self.row_upper, *entries)
+        highs.run()
+        is_optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return highs.getObjectiveValue() if is_optimal else None
 
     @staticmethod
     def _sum(m, factors):
