@@ -1,10 +1,14 @@
 """The published methods: their accuracy, the cost of an iteration, and ballstep on roads."""
 
+import itertools
 import timeit
+from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
 
+from pyomo_conagg.methods.published import ballstep
+from pyomo_conagg.methods.published.oracles.ballstep import ballstep_steps
 from pyomo_conagg.reading.model import read
 from pyomo_conagg.settings import METHODS
 from workloads import potentials, traffic_assignment
@@ -46,17 +50,22 @@ def road_networks() -> None:
     if not (DATA / "tntp").exists():
         print("Skipped: CONAGG_DATA does not name a folder with the road networks.")
         return
-    print(
-        f"{'network':12}{'1e-2':>12}{'10^-2.5':>12}{'1e-3':>12}{'objective':>12}{'solving s':>11}"
-    )
-    for network, theirs in PAPER.items():
-        report = _solve(traffic_assignment(network), method="ballstep", rel_gap=GAPS[-1])
+    print(f"{'network':12}{'settings':10}{'1e-2':>12}{'10^-2.5':>12}{'1e-3':>12}{'solving s':>11}")
+    ways = {"conagg's": ballstep_steps, "paper's": as_in_the_paper}
+    for (network, theirs), way in itertools.product(PAPER.items(), ways):
+        with mock.patch.object(ballstep, "ballstep_steps", ways[way]):
+            report = _solve(traffic_assignment(network), method="ballstep", rel_gap=GAPS[-1])
         feasible = [record for record in report.history if record.residual <= 1e-6]
         cells = ""
         for gap, paper in zip(GAPS, theirs, strict=True):
             close = (r.iteration for r in feasible if r.objective - r.bound <= gap * r.objective)
             cells += f"{next(close, '-')} ({paper})".rjust(12)
-        print(f"{network:12}{cells}{report.objective:12.0f}{report.seconds.solving:11.1f}")
+        print(f"{network:12}{way:10}{cells}{report.seconds.solving:11.1f}")
+
+
+def as_in_the_paper(oracle, start, bounds, radius, strategy, **unused):
+    """Its section 7.5 has a radius of 100, and does not use Step 3'."""
+    return ballstep_steps(oracle, start, bounds, 100, strategy)
 
 
 def accuracy() -> None:
