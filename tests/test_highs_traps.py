@@ -72,3 +72,39 @@ def test_a_quadratic_program_that_highs_fails_on_is_not_called_optimal():
     cramped = solve(m, subsolver="highs", subsolver_options={"qp_nullspace_limit": 2})
     assert condition(cramped) == "other"
     assert_optimal(m, solve(m, subsolver="highs"), 30)
+
+
+def test_costs_below_the_dual_tolerance_still_end_optimal():
+    """Some scenarios of this farmer have a probability of 1e-13."""
+    rng = np.random.default_rng(0)
+    m = with_duals(pyo.ConcreteModel())
+    m.acres = pyo.Var(range(3), domain=pyo.NonNegativeReals)
+    m.land = pyo.Constraint(expr=sum(m.acres.values()) <= 500)
+    chances = rng.dirichlet(np.full(1000, 0.3)).tolist()
+
+    @m.Block(range(1000))
+    def year(b, s):
+        crop = (np.array([2.5, 3, 20]) * rng.uniform(0.6, 1.4, 3)).tolist()
+        price = (np.array([170, 150, 36, 10]) * rng.uniform(0.9, 1.1, 4)).tolist()
+        b.buy, b.sell = (pyo.Var(range(n), domain=pyo.NonNegativeReals) for n in (2, 4))
+        b.sell[2].setub(6000)
+        b.feed = pyo.Constraint(
+            range(2), rule=lambda b, i: crop[i] * m.acres[i] + b.buy[i] - b.sell[i] >= 200 + 40 * i
+        )
+        b.beets = pyo.Constraint(expr=b.sell[2] + b.sell[3] <= crop[2] * m.acres[2])
+        sales = sum(p * b.sell[i] for i, p in enumerate(price))
+        b.cost = pyo.Expression(expr=chances[s] * (238 * b.buy[0] + 210 * b.buy[1] - sales))
+
+    planting = 150 * m.acres[0] + 230 * m.acres[1] + 260 * m.acres[2]
+    m.objective = pyo.Objective(expr=planting + sum(b.cost for b in m.year.values()))
+    assert_optimal(m, solve(m), full_optimum(m))
+    assert_kkt(m)
+
+
+def test_a_quadratic_program_in_large_units():
+    m = with_duals(pyo.ConcreteModel())
+    m.x, m.y = pyo.Var(), pyo.Var()
+    m.objective = pyo.Objective(expr=(m.x / 1e7) ** 2 + m.y**2)
+    m.row = pyo.Constraint(expr=m.x / 1e7 + m.y >= 2)
+    assert_optimal(m, solve(m, subsolver="highs"), 2)
+    assert (m.x.value, m.dual[m.row]) == pytest.approx((1e7, 2))

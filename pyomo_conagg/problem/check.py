@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .claims import Infeasible, Unbounded
 from .problem import Problem
 
@@ -16,6 +16,7 @@ _NOISE = 1e-11
 # A slope this small beside its own terms counts as flat. Interior points are less exact.
 _FLAT_LINEAR = 1e-8
 _FLAT_NONLINEAR = 1e-6
+_LARGE_UNIT = 1e-2  # a variable's largest coefficient, below which a flat slope may still matter
 
 # A nonlinear model has no exact test of a ray, so it is followed this far.
 _DISTANCES = np.logspace(0, 30, 16)
@@ -115,6 +116,10 @@ class Tangent(NamedTuple):
         """How far each variable can move downhill."""
         return np.where(self.slope > 0, point - problem.lower, problem.upper - point)
 
+    def is_unbalanced(self, problem: Problem, point: Floats) -> Bools:
+        """The slopes that are large beside their own terms, and have room to matter."""
+        return (np.abs(self.slope) > 1e-4 * self.terms) & (self.room(problem, point) > 1)
+
     def _fall(self, problem: Problem, point: Floats, flat: Floats, reach: Floats) -> float:
         room = self.room(problem, point)
         room = np.where(np.abs(self.slope) <= flat, np.minimum(room, reach), room)
@@ -136,8 +141,26 @@ def duality_gap(problem: Problem, point: Floats, multipliers: Floats) -> float:
     if problem.is_linear or not np.isfinite(gap):
         return gap
     fall = _newton_fall(problem, point, multipliers, tangent)
+    fall += _straight_fall(problem, point, tangent)
     is_refuted = fall > max(2 * gap, 1e-7 * max(1, abs(problem.objective(point))))
     return np.inf if is_refuted else gap
+
+
+def _straight_fall(problem: Problem, point: Floats, tangent: Tangent) -> float:
+    """How much lower the Lagrangian is along variables in large units that are in no curve.
+
+    Each is followed until it has changed some row, or the objective, by 1.
+    """
+    is_suspect = tangent.is_unbalanced(problem, point)
+    for curves in (problem.nonlinear_objective, problem.nonlinear_rows):
+        is_suspect[curves.pattern.indices if curves else []] = False
+    if not is_suspect.any():
+        return 0.0
+    largest = np.abs(problem.cost)
+    np.maximum.at(largest, problem.matrix.indices, np.abs(problem.matrix.data))
+    columns = np.flatnonzero(is_suspect & (largest > 0) & (largest < _LARGE_UNIT))
+    reach = np.minimum(tangent.room(problem, point)[columns], 1 / largest[columns])
+    return float(np.abs(tangent.slope[columns]) @ reach)
 
 
 def _newton_fall(problem: Problem, point: Floats, multipliers: Floats, tangent: Tangent) -> float:
@@ -146,7 +169,7 @@ def _newton_fall(problem: Problem, point: Floats, multipliers: Floats, tangent: 
     In large units, as in (x / 1e9 - 1)**2, a slope that looks flat leads a long way down.
     """
     slope, rows = tangent.slope, np.flatnonzero(multipliers)
-    is_unbalanced = (np.abs(slope) > 1e-4 * tangent.terms) & (tangent.room(problem, point) > 1)
+    is_unbalanced = tangent.is_unbalanced(problem, point)
     if not is_unbalanced.any():
         return 0.0
     curvature = np.zeros(problem.columns)

@@ -17,6 +17,7 @@ from .highs_quadratic import solve_quadratic
 
 # HiGHS's active-set method slows down sharply with the number of variables.
 _LARGEST_QUADRATIC = 500
+_MOST_QUADRATIC_FAILURES = 1.5  # each costs more than Ipopt's whole solve
 
 
 class General:
@@ -35,6 +36,7 @@ class General:
         self._start: Floats | None = None
         self._multipliers: Floats | None = None
         self._effort = 0
+        self._quadratic_failures = 0.0  # ten successes make up for one
 
     def add(self, aggregates: Aggregates) -> None:
         self._held += aggregates
@@ -124,10 +126,13 @@ class General:
                 "HiGHS takes linear rows and a convex quadratic objective, and this model has "
                 "more than that. Use subsolver='ipopt', or leave the option out."
             )
-        suits = subproblem.columns <= _LARGEST_QUADRATIC and not self._effort
+        is_trusted = not self._effort and self._quadratic_failures < _MOST_QUADRATIC_FAILURES
+        suits = subproblem.columns <= _LARGEST_QUADRATIC and is_trusted
         must = self._choice == "highs" or not ipopt.is_installed()
         if is_quadratic and self._choice != "ipopt" and (suits or must):
             found = solve_quadratic(subproblem, context)
+            failures = self._quadratic_failures + (1 if found.outcome is Outcome.FAILED else -0.1)
+            self._quadratic_failures = max(failures, 0)
             if found.outcome is not Outcome.FAILED or self._choice == "highs":
                 return found
         context = (

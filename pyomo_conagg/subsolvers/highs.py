@@ -101,7 +101,9 @@ class Highs:
         for name, value in (remedy or {}).items():
             if name != "solver" or not self._is_integer:
                 self._highs.setOptionValue(name, value)
-        if remedy is not _REMEDIES[0]:
+        if remedy is _REMEDIES[0]:
+            self._magnify_small_costs()
+        else:
             self._highs.clearSolver()
         return remedy is not None
 
@@ -171,6 +173,13 @@ class Highs:
         if run(elastic, self._context.clock) != _Status.kOptimal:
             return np.zeros(count)
         return -np.array(elastic.getSolution().row_dual) * self._factors
+
+    def _magnify_small_costs(self) -> None:
+        """Those of an unlikely scenario can lie below even the tightest dual tolerance."""
+        sizes = np.abs(self._objective.cost[self._objective.cost != 0])
+        if len(sizes):
+            factor = 2.0 ** np.floor(np.log2(min(1e-2 / sizes.min(), 1e6 / sizes.max())))
+            self._scale_costs(max(factor, self._cost_factor))
 
     def _scale_costs(self, factor: float) -> None:
         self._cost_factor = factor
