@@ -270,6 +270,20 @@ def test_a_shard_may_bring_an_objective_and_infeasible_scenarios_are_proven_so()
     assert results.report.conflicting_rows[0].name == "shard 15: cover"
 
 
+def test_scenarios_that_cannot_be_merged_get_a_note(monkeypatch):
+    def scenario(m, key, is_alike):
+        m.y = pyo.Var(range(2), domain=pyo.NonNegativeReals)
+        m.cover = pyo.Constraint(expr=m.x + m.y[0] + m.y[1] >= key)
+        m.cost = pyo.Objective(expr=0.4 * m.y[0] + (1 if is_alike else key) * m.y[1])
+
+    monkeypatch.setattr("pyomo_conagg.shards.solve._FEW_ROWS", 2)
+    for is_alike in (True, False):
+        build_shard = functools.partial(scenario, is_alike=is_alike)
+        report = solve(line(), shards=KEYS, build_shard=build_shard).report
+        assert report.objective == pytest.approx(3 + 0.4 * (1 + 12))
+        assert any("of 4 kinds" in note for note in report.notes) != is_alike
+
+
 def _integer_slack(m, key):
     m.y = pyo.Var(domain=pyo.Binary)
     m.row = pyo.Constraint(expr=m.x + m.y >= key)

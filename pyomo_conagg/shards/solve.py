@@ -23,6 +23,7 @@ from .remote import Shards
 from .shard import Outline
 
 _METHODS = ("adaptive", "averaging", "regularized")
+_FEW_ROWS = 1000
 
 
 def shard_keys(settings: Settings) -> list[Any] | None:
@@ -84,6 +85,13 @@ def solve_sharded(
         )
         groups = 1 if settings.groups in (None, "auto") else int(settings.groups)
         shards = Shards(core, Layout(cluster, outlines, core.columns), groups)
+        if sum(len(kind.matrix) for kind in shards.layout.kinds) > max(_FEW_ROWS, rows / 10):
+            context.note(
+                f"The scenarios are of {len(shards.layout.kinds):,} kinds, and only those of one "
+                "kind are merged, so this solve is slow and holds most rows in one process. "
+                "Scenarios are of one kind if their own coefficients are equal, and their costs "
+                "proportional."
+            )
         crossed = [key for key, each in zip(keys, outlines, strict=True) if each.is_crossed]
         if crossed:
             context.note(f"In shard {crossed[0]!r} a lower limit or bound is above its upper.")
