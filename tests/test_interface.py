@@ -195,6 +195,13 @@ def test_branch_and_bound_is_stopped_in_mid_search(how, complicating):
     assert 0 <= results.problem.lower_bound < results.problem.upper_bound == pyo.value(m.objective)
 
 
+def test_a_direct_solve_that_is_stopped_without_a_point_is_reported_as_direct():
+    m = market_split()
+    m.miss.fix(0)
+    report = solve(m, time_limit=1).report
+    assert (report.status, report.method, report.peak_rows) == ("time limit", "direct", 6)
+
+
 def test_an_exception_in_the_callback_leaves_the_model_as_it_was():
     m = fit()
     before = snapshot(m)

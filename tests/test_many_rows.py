@@ -150,3 +150,39 @@ def test_rel_gap_ends_an_integer_search_early_with_a_true_bound():
     results = solve(model, rel_gap=0.1, complicating="all")
     assert results.solver.termination_condition == "optimal"
     assert results.problem.lower_bound <= 1000 + 1e-6 < results.problem.upper_bound <= 1000 / 0.9
+
+
+def test_equations_that_only_define_a_bounded_variable_are_aggregated():
+    rng = np.random.default_rng(0)
+    factors, price = rng.normal(size=(2000, 8)).tolist(), rng.normal(size=8).tolist()
+    m = with_duals(pyo.ConcreteModel())
+    m.output, m.flow = pyo.Var(range(8)), pyo.Var(range(2000), bounds=(-3, 2))
+    m.objective = pyo.Objective(expr=sum(c * m.output[j] for j, c in enumerate(price)))
+    m.line = pyo.Constraint(
+        range(2000),
+        rule=lambda m, i: m.flow[i] == sum(a * m.output[j] for j, a in enumerate(factors[i])),
+    )
+    m.ramp = pyo.Constraint(expr=m.output[0] <= m.output[1] + 1)
+    optimum = full_optimum(m)
+    for options in ({}, {"complicating": m.line}):
+        results = solve(m, **options)
+        assert_optimal(m, results, optimum)
+        assert_kkt(m)
+        assert results.report.method == "adaptive" and results.report.peak_rows < 200
+        assert full_optimum(results.report.relaxed_model()) == pytest.approx(optimum)
+
+
+def test_conflicts_between_binaries_are_all_kept():
+    rng = np.random.default_rng(0)
+    places, worth = rng.random((80, 2)), rng.integers(1, 100, 80).tolist()
+    pairs = itertools.combinations(range(80), 2)
+    m = pyo.ConcreteModel()
+    m.open = pyo.Var(range(80), domain=pyo.Binary)
+    m.objective = pyo.Objective(expr=-sum(w * m.open[i] for i, w in enumerate(worth)))
+    m.apart = pyo.Constraint(
+        [(i, j) for i, j in pairs if np.linalg.norm(places[i] - places[j]) < 0.4],
+        rule=lambda m, i, j: m.open[i] + m.open[j] <= 1,
+    )
+    results = solve(m)
+    assert_optimal(m, results, full_optimum(m))
+    assert results.report.rows > 500 and results.report.method == "direct"

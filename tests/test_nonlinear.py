@@ -13,6 +13,8 @@ from pyomo.core.expr import MaxExpression
 
 import workloads
 from pyomo_conagg import OptionError
+from pyomo_conagg.problem.check import duality_gap
+from pyomo_conagg.reading.model import read
 
 from .support.checks import assert_kkt, assert_optimal, condition, full_optimum, solve, with_duals
 from .support.models import rosen_suzuki
@@ -128,6 +130,22 @@ def test_a_slope_that_only_looks_flat(unit):
     assert_optimal(m, solve(m), 0)
 
 
+def test_a_linear_variable_in_large_units_cannot_hide_a_fall():
+    m = pyo.ConcreteModel()
+    m.y, m.miss, m.x = pyo.Var(), pyo.Var(bounds=(0, None)), pyo.Var()
+    m.objective = pyo.Objective(expr=m.y**2 + m.miss)
+    m.row = pyo.Constraint(expr=m.miss + m.x / 1e8 >= 1)
+    reading = read(m)
+
+    def gap(multiplier, **values):
+        point = np.array([values.get(each.name, 0.0) for each in reading.variables])
+        return duality_gap(reading.problem, point, np.array([multiplier]))
+
+    assert gap(-1.0, miss=1) >= 1
+    assert gap(0.0, x=1e8) == 0
+    assert_optimal(m, solve(m), 0)
+
+
 def test_logistic_losses_as_rows():
     rng = np.random.default_rng(0)
     features = rng.standard_normal((300, 8))
@@ -198,6 +216,17 @@ def test_a_nonconvex_model_gets_no_bound_and_no_proof(complicating):
     assert_optimal(m, solve(m, complicating=complicating, assume_convex=True), 4)
     m.rows[1].set_value(m.x * m.y >= 99)
     assert condition(solve(m, complicating=complicating)) == "noSolution"
+
+
+def test_rows_with_one_abs_each_are_aggregated():
+    linear, m = workloads.minimax_fit(1000, 5), workloads.minimax_fit(1000, 5)
+    misses = [row.body + m.error - row.ub for row in m.above.values()]
+    m.del_component(m.above)
+    m.del_component(m.below)
+    m.within = pyo.Constraint(range(1000), rule=lambda m, i: abs(misses[i]) <= m.error)
+    results = solve(m)
+    assert_optimal(m, results, full_optimum(linear))
+    assert results.report.peak_rows < 100
 
 
 def test_abs_and_max_agree_with_their_linear_forms():

@@ -51,6 +51,13 @@ def test_integer_programs(rng):
     check(program, program.truth())
 
 
+@given(generators, st.booleans())
+def test_programs_whose_rows_have_slack_variables(rng, integers):
+    """The truth comes from the same program with ranges."""
+    program = random_program(rng, integers)
+    check(program.with_slacks(rng.choice([-2, 1, 0.5], len(program.matrix))), program.truth())
+
+
 def random_two_stage(rng):
     """Copies with their own limits, technology, probability and row scales."""
     shared, copies = rng.integers(1, 4), rng.integers(8, 20)

@@ -12,7 +12,7 @@ from ..problem.solution import Record, Solution, Status
 from ..settings import PUBLISHED_MAX_ITER
 from .catalogue import method_named
 from .checker import LocalChecker
-from .task import Task
+from .task import StoppedDirect, Task
 
 
 def drive(task: Task, listen: Callable[[Record], None] = lambda record: None) -> Solution:
@@ -46,7 +46,9 @@ class _Run:
                 if solution := self._judge(claim):
                     return solution
                 self._clock.check()
-        except Stopped:
+        except Stopped as stop:
+            if isinstance(stop, StoppedDirect):
+                self._method, self._peak_rows = "direct", self._problem.rows
             if self._clock.remaining:  # a limit among the subsolver's own options
                 return self._stop(Status.ITERATION_LIMIT)
             return self._stop(Status.INTERRUPTED if self._clock.interrupted else Status.TIME_LIMIT)

@@ -6,12 +6,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..clock import Stopped
 from ..context import Context
 from ..problem.arrays import Ints
 from ..problem.claims import Claim
 from ..problem.problem import Problem
 from ..structure.plan import Plan
 from .remote import Remote
+
+
+class StoppedDirect(Stopped):
+    """A limit was reached while the subsolver had the whole model."""
 
 
 @dataclass(frozen=True, eq=False)

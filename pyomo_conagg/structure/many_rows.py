@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ..problem.arrays import Bools, Ints, Matrix, renumbered
+from ..problem.arrays import Bools, Ints, Matrix, ones_like, renumbered
 from ..problem.problem import Family, Problem
+from ..problem.slacks import Slacks
 from .groups import group_family, in_runs
 from .plan import Decision, Hints, Plan, Role
 
@@ -28,7 +29,8 @@ def may_be_aggregated(problem: Problem) -> Bools:
 
 def surplus_rows(problem: Problem, allowed: Bools, among: int) -> Bools:
     """The inequalities that are worth leaving out. None, if they are few `among` so many rows."""
-    candidates = allowed & (problem.row_lower < problem.row_upper)
+    problem = _without_slacks(problem, allowed)
+    candidates = allowed & (problem.row_lower < problem.row_upper) & ~_is_logical(problem)
     surplus = np.zeros(problem.rows, dtype=bool)
     if candidates.sum() < _FEWEST_ROWS:
         return surplus
@@ -47,12 +49,28 @@ def surplus_rows(problem: Problem, allowed: Bools, among: int) -> Bools:
     return surplus
 
 
+def _without_slacks(problem: Problem, among: Bools) -> Problem:
+    slacks = Slacks.find(problem, among)
+    return slacks.folded() if slacks and len(slacks.rows) > _SMALL_FAMILY else problem
+
+
+def _is_logical(problem: Problem) -> Bools:
+    """Rows on two binaries. Branch and bound builds its cliques from them, and needs them all."""
+    is_binary = problem.integer & (problem.upper - problem.lower <= 1)
+    if not is_binary.any():
+        return np.zeros(problem.rows, dtype=bool)
+    pattern = problem.pattern
+    is_logical: Bools = (np.diff(pattern.indptr) == 2) & (ones_like(pattern) @ ~is_binary == 0)
+    return is_logical
+
+
 def plan_rows(problem: Problem, complicating: Bools, hints: Hints, reason: str) -> Plan:
     """The plan that aggregates these rows, in the groups that the user or their likeness gives."""
     partitions = [np.full(problem.rows, -1, dtype=np.int32)]
     words = np.full(problem.rows, -1, dtype=np.int32)
     if hints.groups is None:
-        phrases = _group_by_likeness(problem, complicating, partitions, words)
+        ranges = _without_slacks(problem, complicating)
+        phrases = _group_by_likeness(ranges, complicating, partitions, words)
     else:
         rows = np.flatnonzero(complicating)
         if isinstance(hints.groups, int):
@@ -150,4 +168,6 @@ def _why_kept(problem: Problem, rows: Ints, hints: Hints) -> str:
         return "not named in complicating"
     if (problem.row_lower[rows] == problem.row_upper[rows]).all():
         return "equations are always tight"
+    if _is_logical(problem)[rows].all():
+        return "branch and bound needs all rows on two binaries"
     return "too few rows for their variables"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..problem.arrays import Bools, Ints, entry_rows
+from ..problem.arrays import Bools, Ints, Matrix, entry_rows
 from ..problem.problem import Problem
 from .copies import Copies, Parts, alike, copies_of, independent_parts
 
@@ -80,6 +80,8 @@ def split_off_copies(
                 "are not merged: their mean need not be an integer point."
             )
         parts = parts[~problem.integer[parts.columns].any(axis=1)]
+        if may_sum and parts.rows.shape[1] == parts.columns.shape[1] == 1:
+            parts = parts[~_are_ranges(problem, parts, sums)]
         if len(parts) >= fewest:
             found += alike(problem, own, sums, parts, fewest)
 
@@ -90,6 +92,13 @@ def split_off_copies(
     sum_rows = np.flatnonzero(is_sum[core_rows])
     families = [copies_of(problem, own, sums, sum_rows, parts, core_columns) for parts in found]
     return Scenarios(families, core_rows, core_columns)
+
+
+def _are_ranges(problem: Problem, parts: Parts, sums: Matrix) -> Bools:
+    """An equation whose one variable counts for nothing is better left out than merged."""
+    rows, columns = parts.rows[:, 0], parts.columns[:, 0]
+    is_idle: Bools = (problem.cost[columns] == 0) & ~np.isin(columns, sums.indices)
+    return is_idle & (problem.row_lower[rows] == problem.row_upper[rows])
 
 
 def _guesses(problem: Problem) -> Iterator[Bools]:

@@ -60,6 +60,19 @@ class Program(NamedTuple):
             upper=self.upper / columns,
         )
 
+    def with_slacks(self, factors):
+        """The same program with each row as `body - factor * slack == 0`."""
+        zeros, ends = 0 * factors, np.array([self.row_lower, self.row_upper]) / factors
+        return self._replace(
+            cost=np.append(self.cost, zeros),
+            matrix=np.hstack([self.matrix, -np.diag(factors)]),
+            row_lower=zeros,
+            row_upper=zeros,
+            lower=np.append(self.lower, np.where(factors > 0, *ends)),
+            upper=np.append(self.upper, np.where(factors < 0, *ends)),
+            integer=np.append(self.integer, zeros > 0),
+        )
+
     def _optimum(self, cost):
         highs, rows, columns = highspy.Highs(), sparse.csr_array(self.matrix), np.arange(len(cost))
         for name, value in _EXACT.items():

@@ -1,7 +1,8 @@
 """Convex models with `abs` or `max`, whose optima tend to lie where Ipopt has no derivative.
 
 Each term with a kink gets a variable of its own that must lie above it. That row is only ever
-given to a subsolver linearised, which is exact for the pieces of a piecewise linear term.
+given to a subsolver linearised, which is exact for the pieces of a piecewise linear term. A row
+with no other nonlinear term needs no such variable, and is linearised itself.
 
 A norm has a kink too, at its apex. Few optima lie there, so Ipopt gets a try at norms first.
 """
@@ -29,19 +30,18 @@ def without_kinks(
     lifted = _lifted(problem, norms) if problem.convexity.proven and not problem.is_linear else None
     if lifted is None:
         return None
-    count = lifted.rows - problem.rows
-    own_groups = max((each.max(initial=0) for each in task.plan.partitions), default=0) + 1
-    partitions = task.plan.partitions or (np.full(problem.rows, -1),)
-    plan = Plan(
-        np.pad(task.plan.is_complicating, (0, count), constant_values=True),
-        (np.concatenate([partitions[0], own_groups + np.arange(count)]),),
-        forced=True,
-        linearised=np.arange(lifted.rows) >= problem.rows,
-    )
-    return (_lowered(problem, claim) for claim in solve(replace(task, problem=lifted, plan=plan)))
+    larger, linearised = lifted
+    more = (0, larger.rows - problem.rows)
+    was_complicating = np.pad(task.plan.is_complicating, more)
+    groups = np.pad((task.plan.partitions or (np.full(problem.rows, -1),))[0], more)
+    ungrouped = linearised & ~was_complicating
+    groups[ungrouped] = groups.max(initial=0) + 1 + np.arange(ungrouped.sum())
+    plan = Plan(was_complicating | linearised, (groups,), forced=True, linearised=linearised)
+    return (_lowered(problem, claim) for claim in solve(replace(task, problem=larger, plan=plan)))
 
 
-def _lifted(problem: Problem, norms: bool) -> Problem | None:
+def _lifted(problem: Problem, norms: bool) -> tuple[Problem, Bools] | None:
+    """The problem with the new variables and rows, and which of its rows have the kinks."""
     curves = [each for each in (problem.nonlinear_rows, problem.nonlinear_objective) if each]
     if not any(_is_kinked(each, norms).any() for each in curves):
         return None
@@ -55,7 +55,11 @@ def _lifted(problem: Problem, norms: bool) -> Problem | None:
     if not facts.convex[kinked].all():
         return None
 
+    is_alone = (np.diff(top.indptr)[owners[kinked]] == 1) & (owners[kinked] < problem.rows)
+    in_place, kinked = owners[kinked[is_alone]], kinked[~is_alone]
     count, rows = len(kinked), problem.rows
+    linearised = np.arange(rows + count) >= rows
+    linearised[in_place] = True
     width = problem.columns + count
     rest = with_entries(top, np.where(np.isin(np.arange(top.nnz), kinked), 0, top.data)).copy()
     rest.eliminate_zeros()
@@ -67,7 +71,7 @@ def _lifted(problem: Problem, norms: bool) -> Problem | None:
     )
     smooth_objective = every.take(np.array([rows]))
     blocks = [[problem.matrix, stand_ins[:rows]], [None, -sparse.eye_array(count)]]
-    return replace(
+    larger = replace(
         problem,
         cost=np.concatenate([problem.cost, stand_ins[[rows]].toarray()[0]]),
         matrix=widened(sparse.block_array(blocks, format="csr"), width),
@@ -81,6 +85,7 @@ def _lifted(problem: Problem, norms: bool) -> Problem | None:
         nonlinear_objective=smooth_objective if len(smooth_objective.rows) else None,
         nonlinear_rows=every.take(np.delete(np.arange(rows + 1 + count), rows)),
     )
+    return larger, linearised
 
 
 def _is_kinked(functions: Functions, norms: bool) -> Bools:

@@ -14,9 +14,10 @@ from ...clock import Stopped
 from ...problem.arrays import Floats
 from ...problem.check import column_violation
 from ...problem.claims import Candidate, Claim, Infeasible, Iterate
+from ...problem.slacks import Slacks
 from ...structure.plan import Plan
 from ...subsolvers.base import Outcome, Subsolution
-from ..task import Task
+from ..task import StoppedDirect, Task
 from .pool import Findings, LocalPool, Pool
 from .relaxation import Relaxation
 from .unbounded import linear_rays, rays_through, recession_claims
@@ -25,17 +26,24 @@ _LINEAR_RADII = (1e5, 1e9)
 _NONLINEAR_RADII = (1e3, 1e6, 1e9)
 _ROUNDS_BEFORE_SPLITTING = 20
 _MOST_TANGENT_ROUNDS = 5000
+_TANGENT_MARGIN = 0.1
 _INTEGER_SPREAD = 8  # a round of branch and bound is dear, so it gets more rows
 _MOST_HELD = 0.5  # of the complicating rows; past that the rest may as well come too
 
 
 def solve_by_rows(task: Task) -> Iterator[Claim]:
     """Return without a final claim where aggregation stops paying."""
-    return _Rounds(task).claims()
+    slacks = None if task.context.foreign else Slacks.find(task.problem, task.plan.is_complicating)
+    if slacks is None:
+        return _Rounds(task).claims()
+    return map(slacks.unfolded, _Rounds(replace(task, problem=slacks.folded())).claims())
 
 
 def solve_directly(task: Task) -> Iterator[Claim]:
-    return (replace(claim, direct=True) for claim in solve_by_rows(_whole(task)))
+    try:
+        yield from (replace(claim, direct=True) for claim in solve_by_rows(_whole(task)))
+    except Stopped:
+        raise StoppedDirect from None
 
 
 def final_claims(task: Task) -> Iterator[Claim]:
@@ -137,10 +145,12 @@ class _Rounds:
         leans = relaxation.leans_on_box(point)
         # With integers, a box may hide a better point however far from it the optimum lies.
         is_bound = not leans and not (self._is_integer and relaxation.is_boxed)
+        # Tangents never end exactly, and a violation near the tolerance shows in the objective.
+        is_close = findings.violation <= _TANGENT_MARGIN * self._settings.feasibility_tol
         iterate = replace(
             self._iterate(point, findings, found),
             bound=found.bound if is_bound else -math.inf,
-            provisional=(has_cuts and self._pool.is_exact) or not is_bound,
+            provisional=(has_cuts and (self._pool.is_exact or not is_close)) or not is_bound,
         )
         if self._is_integer:
             relaxation.add(findings.aggregates)
