@@ -35,6 +35,10 @@ def verdict(body):
         lambda x, y, p, q: p**-1 * q**-2 + 2**x,
         lambda x, y, p, q: abs(x) ** 3 + MaxExpression([x, y**2, 0]) - MinExpression([p, log(q)]),
         lambda x, y, p, q: exp(x**2 + y**2) + cosh(x) - sin(p),
+        lambda x, y, p, q: 2 * p * (1 + 0.15 * (p / 7) ** 4) + q * exp(q) * q**1.5,
+        lambda x, y, p, q: (p + 3 * q) * (1 + ((p + 3 * q) / 7) ** 4),
+        lambda x, y, p, q: (3 - p) * exp(-p) + q * (1 / (3 - q)),
+        lambda x, y, p, q: -((-p) * (1 + p**2)) + (-q) * (-1 - q**3),
     ],
 )
 def test_known_forms_are_proven(body):
@@ -54,6 +58,18 @@ def test_known_forms_are_proven(body):
         lambda x, y, p, q: p / (1 - p),
         lambda x, y, p, q: p * log(q),
         lambda x, y, p, q: log(exp(x) - exp(y)),
+        lambda x, y, p, q: p * (1 + q**4),
+        lambda x, y, p, q: p * (1 + p**4 + q),
+        lambda x, y, p, q: (p + q) * (1 + (p + 2 * q) ** 2),
+        lambda x, y, p, q: (p + 1e-15 * q) * (1 + p**2),
+        lambda x, y, p, q: p * exp(-p),
+        lambda x, y, p, q: (3 - p) * p**2,
+        lambda x, y, p, q: p * (p - 3) ** 2,
+        lambda x, y, p, q: p * (p - 2) ** 2,
+        lambda x, y, p, q: (p - 1) * p**2,
+        lambda x, y, p, q: x * exp(x),
+        lambda x, y, p, q: (p + 1) * sqrt(p),
+        lambda x, y, p, q: -p * (1 + p**2),
     ],
 )
 def test_nonconvex_rows_are_not_proven(body):
@@ -63,7 +79,7 @@ def test_nonconvex_rows_are_not_proven(body):
 
 def test_a_chord_disproves_and_a_convex_row_is_never_disproven():
     assert verdict(lambda x, y, p, q: x * y).disproven
-    unproven = verdict(lambda x, y, p, q: p * exp(p))
+    unproven = verdict(lambda x, y, p, q: x * pyo.atan(x))
     assert not unproven.proven and not unproven.disproven
 
 
@@ -88,12 +104,17 @@ FORMS = [
 ]
 
 
-@settings(max_examples=settings().max_examples // 3)
-@given(st.integers(0, 2**32).map(np.random.default_rng))
-def test_no_chord_refutes_what_is_proven(rng):
+def boxed_variables():
     m = pyo.ConcreteModel()
     boxes = [(-3, 3), (0, 2), (0.5, 1), (-2, 0)]
     m.x = pyo.Var(range(4), bounds=lambda m, j: boxes[j])
+    return m
+
+
+@settings(max_examples=settings().max_examples // 3)
+@given(st.integers(0, 2**32).map(np.random.default_rng))
+def test_no_chord_refutes_what_is_proven(rng):
+    m = boxed_variables()
 
     def expression(depth):
         if depth == 0:
@@ -103,6 +124,33 @@ def test_no_chord_refutes_what_is_proven(rng):
         return FORMS[rng.integers(len(FORMS))](*(expression(rng.integers(depth)) for _ in "ab"))
 
     m.rows = pyo.Constraint(range(150), rule=lambda m, i: expression(3) <= 1)
+    assert_no_chord_refutes(m, rng)
+
+
+@settings(max_examples=settings().max_examples // 3)
+@given(st.integers(0, 2**32).map(np.random.default_rng))
+def test_no_chord_refutes_a_proven_product(rng):
+    m = boxed_variables()
+    sums = [*m.x.values(), m.x[1] + m.x[2], m.x[1] + 2 * m.x[2], m.x[1] - m.x[3]]
+    forms = FORMS + [lambda a, b: a * b, lambda a, b: a + b, lambda a, b: exp(a)] * 6
+
+    def factor(usual, depth):
+        if depth == 0:
+            inner = sums[usual if rng.random() < 0.9 else rng.integers(len(sums))]
+        else:
+            parts = (factor(usual, rng.integers(depth)) for _ in "ab")
+            inner = forms[rng.integers(len(forms))](*parts)
+        return float(rng.choice([1, 1, -1, 0.3])) * inner + int(rng.choice([0, 0, 0, 2, -1]))
+
+    def product(m, row):
+        usual = rng.integers(len(sums))
+        return factor(usual, rng.integers(2)) * factor(usual, rng.integers(1, 3)) <= 1
+
+    m.rows = pyo.Constraint(range(300), rule=product)
+    assert_no_chord_refutes(m, rng)
+
+
+def assert_no_chord_refutes(m, rng):
     problem = read(m).problem
     curves = problem.nonlinear_rows
     facts = analyse(curves, problem.lower, problem.upper)

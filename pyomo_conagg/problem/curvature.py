@@ -3,15 +3,17 @@
 As is usual, a function counts as convex if it is so on a convex domain, such as -log(x) on x > 0.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy import sparse
 
-from .arrays import Bools, Floats, Ints, Matrix, entry_rows, with_entries
+from .arrays import Bools, Floats, Ints, Matrix, entry_rows, reduce_rows, with_entries
 from .derivatives import SMOOTH
 from .functions import Functions
 from .layer import Batch, Layer
+from .multiples import as_multiples
 from .quadratics import definite
 
 _PI = np.pi
@@ -31,10 +33,13 @@ class Facts:
     log_convex: Bools  # its logarithm is convex, as for a sum of exponentials
     root_convex: Bools  # its square root is convex, as for a sum of squares
     root_concave: Bools  # its square root is concave, as for x * y
+    trend: Ints  # k if it is a rising function of linear form k alone, -k if a falling one, else 0
 
     @classmethod
     def unknown(cls, count: int) -> "Facts":
-        return cls(np.full(count, -np.inf), np.full(count, np.inf), *np.zeros((5, count), bool))
+        low, high, trend = np.full(count, -np.inf), np.full(count, np.inf), np.zeros(count, int)
+        convex, concave, log_convex, root_convex, root_concave = np.zeros((5, count), bool)
+        return cls(low, high, convex, concave, log_convex, root_convex, root_concave, trend)
 
     def __getitem__(self, which: Ints) -> "Facts":
         return Facts(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -46,6 +51,11 @@ class Facts:
     @property
     def affine(self) -> Bools:
         return self.convex & self.concave
+
+    @property
+    def sign(self) -> Ints:
+        """+1 if it is never negative, -1 if never positive, and else 0."""
+        return np.where(self.low >= 0, 1, np.where(self.high <= 0, -1, 0))
 
     def composed(self, rising: Bools | bool, falling: Bools | bool) -> tuple[Bools, Bools]:
         """Whether a convex function of these stays convex, and whether a concave one concave."""
@@ -59,10 +69,12 @@ def analyse(functions: Functions, lower: Floats, upper: Floats) -> Facts:
     """What can be proven of each function, within the bounds."""
     nodes, below = Facts.unknown(0), None
     with np.errstate(all="ignore"):
-        for layer in reversed(functions.layers):
+        for layer, trends in zip(functions.layers[::-1], _trends(functions)[::-1], strict=True):
             inputs = _sums(
                 layer.on_variables, layer.on_below, layer.constant, nodes, below, lower, upper
             )
+            if trends is not None:
+                inputs.trend = _common_trend(layer, trends, nodes)
             nodes = Facts.unknown(len(layer))
             for batch in layer.batches:
                 nodes[batch.nodes] = _operation(batch, inputs, layer, below)
@@ -70,6 +82,26 @@ def analyse(functions: Functions, lower: Floats, upper: Floats) -> Facts:
         count = functions.top.shape[0]
         none = sparse.csr_array((count, len(lower)))
         return _sums(none, functions.top, np.zeros(count), nodes, below, lower, upper)
+
+
+def _trends(functions: Functions) -> Sequence[Ints | None]:
+    """For each layer, the trend of each input's linear part, if any product may need it."""
+    layers = functions.layers
+    if not any(batch.operation == "product" for layer in layers[:-1] for batch in layer.batches):
+        return [None] * len(layers)
+    parts = [layer.on_variables for layer in layers]
+    _, forms, factors = as_multiples(sparse.vstack(parts, format="csr"))
+    ends = np.cumsum([part.shape[0] for part in parts])
+    return np.split(np.where(factors > 0, 1, -1) * (forms + 1), ends[:-1])
+
+
+def _common_trend(layer: Layer, linear: Ints, nodes: Facts) -> Ints:
+    """The trend of each input of a layer, where its linear part and all its terms share one."""
+    on_below = layer.on_below
+    terms = np.where(on_below.data > 0, 1, -1) * nodes.trend[on_below.indices]
+    least, most = (reduce_rows(extreme, on_below, terms, 0) for extreme in (np.minimum, np.maximum))
+    agree = (least == most) & ((linear == least) | (np.diff(layer.on_variables.indptr) == 0))
+    return np.where(np.diff(on_below.indptr) == 0, linear, least * agree)
 
 
 def _sums(
@@ -106,6 +138,7 @@ def _sums(
         is_bare & every(added & terms.log_convex),
         is_bare & every(added & terms.root_convex),
         is_alone & every(added & terms.root_concave),
+        np.zeros(count, dtype=int),
     )
     if layer is None:
         return facts
@@ -151,14 +184,17 @@ def _operation(batch: Batch, inputs: Facts, layer: Layer, below: Layer | None) -
         facts.convex = a.composed(a.low >= 0, a.high <= 0)[0]
         facts.root_convex = facts.convex & (name != "abs")
         facts.low[:] = name == "cosh"
+        facts.trend = a.sign * a.trend
     elif name == "power":
         _power(facts, a, batch.exponents)
     elif name == "exp":
         facts.convex = facts.log_convex = facts.root_convex = a.convex
         facts.low, facts.high = np.exp(a.low), np.exp(a.high)
+        facts.trend = a.trend
     elif name == "log":
         facts.convex, facts.concave = a.log_convex, a.concave | a.root_concave
         facts.low, facts.high = np.log(np.maximum(a.low, 0)), np.log(np.maximum(a.high, 0))
+        facts.trend = a.trend
     elif name == "max":
         facts.convex = a.convex & b.convex
         facts.low, facts.high = np.maximum(a.low, b.low), np.maximum(a.high, b.high)
@@ -166,11 +202,11 @@ def _operation(batch: Batch, inputs: Facts, layer: Layer, below: Layer | None) -
         facts.log_convex = a.log_convex & b.log_convex
         facts.convex = facts.log_convex.copy()
         facts.root_concave = a.concave & b.concave & (a.low >= 0) & (b.low >= 0)
-        facts.low[(a.low >= 0) & (b.low >= 0)] = 0
         for plain, logged in (batch.inputs, batch.inputs[::-1]) if below else ():
             sign = _entropy(layer, below, plain, logged) * inputs.affine[plain]
             facts.convex |= sign > 0
             facts.concave |= sign < 0
+        _growing_together(facts, a, b)
     elif name == "quotient":
         # a / b is ratio + rest / b, where a and b are affine and differ by a factor and a constant.
         ratio = _ratio(*(layer.on_variables[where] for where in batch.inputs))
@@ -225,6 +261,21 @@ def _power(facts: Facts, a: Facts, p: Floats) -> None:
     ends = SMOOTH["power"][0](p, np.maximum([a.low, a.high], 0))
     facts.low = np.where(on_right, ends.min(axis=0), np.where(is_even, 0, -np.inf))
     facts.high = np.where(on_right, ends.max(axis=0), np.inf)
+    facts.trend = np.select([on_right, negative & is_even], [1, -1], 0) * a.trend
+    facts.trend[p < 0] *= -1
+
+
+def _growing_together(facts: Facts, a: Facts, b: Facts) -> None:
+    """(fg)'' = f''g + 2f'g' + fg'' is nonnegative if f and g are nonnegative convex functions of
+    the same linear form, and both rise or both fall. Here they are the sizes of the two factors."""
+    sign, trend = a.sign * b.sign, a.sign * a.trend
+    together = (trend != 0) & (trend == b.sign * b.trend)
+    facts.trend = together * sign * trend
+    for factor in (a, b):
+        together &= np.where(factor.sign > 0, factor.convex, factor.concave)
+    facts.convex |= together & (sign > 0)
+    facts.concave |= together & (sign < 0)
+    facts.low[sign > 0], facts.high[sign < 0] = 0, 0
 
 
 def _entropy(layer: Layer, below: Layer | None, plain: Ints, logged: Ints) -> Floats:
