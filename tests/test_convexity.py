@@ -39,6 +39,7 @@ def verdict(body):
         lambda x, y, p, q: (p + 3 * q) * (1 + ((p + 3 * q) / 7) ** 4),
         lambda x, y, p, q: (3 - p) * exp(-p) + q * (1 / (3 - q)),
         lambda x, y, p, q: -((-p) * (1 + p**2)) + (-q) * (-1 - q**3),
+        lambda x, y, p, q: (0 * p) * (1 + p**4) + (2 + 0 * q) * exp(q) + (0 * x - 1) * log(x),
     ],
 )
 def test_known_forms_are_proven(body):
@@ -70,6 +71,10 @@ def test_known_forms_are_proven(body):
         lambda x, y, p, q: x * exp(x),
         lambda x, y, p, q: (p + 1) * sqrt(p),
         lambda x, y, p, q: -p * (1 + p**2),
+        lambda x, y, p, q: (0 * p - 1) * exp(p),
+        lambda x, y, p, q: (p + (2 + 0 * x) * q) / (3 - p),
+        lambda x, y, p, q: (p + (q + 1) ** 2 - q**2) / (3 - p),
+        lambda x, y, p, q: (p + (q + 1) ** 2 - q**2) * log(p),
     ],
 )
 def test_nonconvex_rows_are_not_proven(body):
@@ -133,6 +138,7 @@ def test_no_chord_refutes_a_proven_product(rng):
     m = boxed_variables()
     sums = [*m.x.values(), m.x[1] + m.x[2], m.x[1] + 2 * m.x[2], m.x[1] - m.x[3]]
     forms = FORMS + [lambda a, b: a * b, lambda a, b: a + b, lambda a, b: exp(a)] * 6
+    forms += [lambda a, b: (0 * m.x[0] + int(rng.integers(-1, 3))) * a] * 4
 
     def factor(usual, depth):
         if depth == 0:

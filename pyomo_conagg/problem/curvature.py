@@ -180,6 +180,8 @@ def _operation(batch: Batch, inputs: Facts, layer: Layer, below: Layer | None) -
     """The facts of the nodes that share one operation."""
     name, a, b = batch.operation, inputs[batch.inputs[0]], inputs[batch.inputs[-1]]
     facts = Facts.unknown(len(batch.nodes))
+    # An affine input may have terms below it, as (x + 1)**2 - x**2 does, which its row omits.
+    is_linear = np.diff(layer.on_below.indptr) == 0
     if name in ("square", "abs", "cosh"):
         facts.convex = a.composed(a.low >= 0, a.high <= 0)[0]
         facts.root_convex = facts.convex & (name != "abs")
@@ -203,15 +205,18 @@ def _operation(batch: Batch, inputs: Facts, layer: Layer, below: Layer | None) -
         facts.convex = facts.log_convex.copy()
         facts.root_concave = a.concave & b.concave & (a.low >= 0) & (b.low >= 0)
         for plain, logged in (batch.inputs, batch.inputs[::-1]) if below else ():
-            sign = _entropy(layer, below, plain, logged) * inputs.affine[plain]
+            sign = _entropy(layer, below, plain, logged) * is_linear[plain]
             facts.convex |= sign > 0
             facts.concave |= sign < 0
         _growing_together(facts, a, b)
+        _scaled(facts, a, b)
+        _scaled(facts, b, a)
     elif name == "quotient":
         # a / b is ratio + rest / b, where a and b are affine and differ by a factor and a constant.
         ratio = _ratio(*(layer.on_variables[where] for where in batch.inputs))
         rest = layer.constant[batch.inputs[0]] - ratio * layer.constant[batch.inputs[1]]
-        side = a.affine * b.affine * ((b.low >= 0) * 1.0 - (b.high <= 0))
+        are_linear = is_linear[batch.inputs[0]] & is_linear[batch.inputs[1]]
+        side = are_linear * ((b.low >= 0) * 1.0 - (b.high <= 0))
         facts.convex = (side * rest > 0) | (a.root_convex & b.concave & (b.low >= 0))
         facts.concave = side * rest < 0
         facts.low[(a.low >= 0) & (b.low >= 0)] = 0
@@ -276,6 +281,17 @@ def _growing_together(facts: Facts, a: Facts, b: Facts) -> None:
     facts.convex |= together & (sign > 0)
     facts.concave |= together & (sign < 0)
     facts.low[sign > 0], facts.high[sign < 0] = 0, 0
+
+
+def _scaled(facts: Facts, factor: Facts, other: Facts) -> None:
+    """A zero among the data can leave a product with a constant factor, as in `(0 * x) * x**4`."""
+    is_constant = factor.affine & (factor.low == factor.high)
+    for applies, convex, concave in (
+        (is_constant & (factor.low >= 0), other.convex, other.concave),
+        (is_constant & (factor.low <= 0), other.concave, other.convex),
+    ):
+        facts.convex |= applies & convex
+        facts.concave |= applies & concave
 
 
 def _entropy(layer: Layer, below: Layer | None, plain: Ints, logged: Ints) -> Floats:
