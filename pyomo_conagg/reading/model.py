@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..problem.arrays import Floats, Matrix
 from ..problem.convexity import judge_convexity
+from ..problem.implied_bounds import ImpliedBounds
 from ..problem.problem import Problem
 from ..problem.stated_bounds import StatedBounds
 from .components import Components, collect
@@ -33,6 +34,19 @@ class Fixed:
 
 
 @dataclass(frozen=True, eq=False)
+class RowBounds:
+    """The bounds that a proof of convexity took from the rows, in the order of taking."""
+
+    steps: list[StatedBounds | ImpliedBounds]
+
+    def credited(self, point: Floats, multipliers: Floats) -> Floats:
+        """The multipliers, with the prices of these bounds moved back to their rows."""
+        for step in reversed(self.steps):
+            multipliers = step.credited(point, multipliers)
+        return multipliers
+
+
+@dataclass(frozen=True, eq=False)
 class Reading:
     """A `Problem`, and the components of the model that its rows and columns stand for."""
 
@@ -44,7 +58,7 @@ class Reading:
     suffixes: list[Any]
     row_terms: Terms
     objective_terms: Terms  # as row 0, negated if the objective is maximised
-    stated_bounds: StatedBounds | None
+    stated_bounds: RowBounds | None
     fixed: Fixed
 
 
@@ -96,7 +110,8 @@ def read(
             nonlinear_rows=curved_rows and without_fixed(curved_rows, fixed, values),
             column_name=_Names(variables),
         )
-        problem, stated = _with_convexity(problem, found)
+        # What one shard's rows imply for the shared variables would not bind the other shards.
+        problem, stated = _with_convexity(problem, found, may_imply=not first)
         return Reading(
             problem,
             model,
@@ -134,7 +149,9 @@ def assuming_convex(reading: Reading) -> Reading:
     return replace(reading, problem=replace(reading.problem, convexity=convex))
 
 
-def _with_convexity(problem: Problem, found: Components) -> tuple[Problem, StatedBounds | None]:
+def _with_convexity(
+    problem: Problem, found: Components, *, may_imply: bool
+) -> tuple[Problem, RowBounds | None]:
     if problem.is_linear:
         return problem, None
     names = getattr(found.objective, "name", ""), _Names(found.rows)
@@ -142,7 +159,11 @@ def _with_convexity(problem: Problem, found: Components) -> tuple[Problem, State
     stated = None if convexity.proven else StatedBounds.of(problem)
     within = judge_convexity(stated.problem, *names) if stated else convexity
     if stated and within.proven:
-        return stated.problem, stated
+        return stated.problem, RowBounds([stated])
+    if may_imply and not within.proven:
+        implied = ImpliedBounds.of(stated.problem if stated else problem)
+        if implied and judge_convexity(implied.problem, *names).proven:
+            return implied.problem, RowBounds([stated, implied] if stated else [implied])
     return replace(problem, convexity=within), None
 
 
