@@ -45,11 +45,12 @@ class Blocks:
 
 
 def find_blocks(
-    problem: Problem, allowed: Bools, chosen: Bools | None, *, adaptive: bool = False
+    problem: Problem, allowed: Bools, chosen: Bools | None, *, adaptive: bool = False, arcs: int = 0
 ) -> Blocks | None:
     """The blocks that remain without the `chosen` rows, or else without some `allowed` ones.
 
-    With `adaptive`, no time goes into looking for blocks that could not pay.
+    With `adaptive`, no time goes into looking for blocks that could not pay. The last `arcs`
+    variables are known to be arcs of networks.
     """
     if not _may_split(problem, chosen):
         return None
@@ -85,9 +86,11 @@ def find_blocks(
 
     if chosen is not None:
         return described(splitter.without(chosen))
-    flows = described(splitter.around_nodes())
-    if flows and flows.networks.is_network.all() and len(flows.networks.sources):
-        return flows
+    # Under a cap on several volumes, the equations that define them look like nodes at first.
+    for by_equations in (False,) if problem.is_linear else (False, True):
+        flows = described(splitter.around_nodes(arcs, by_equations=by_equations))
+        if flows and flows.networks.is_network.all() and len(flows.networks.sources):
+            return flows
     if adaptive and problem.is_linear and problem.columns < _FEWEST_COLUMNS:
         return None
     return described(min(splitter.guesses(), key=lambda s: s.linking.sum() / s.count, default=None))

@@ -7,11 +7,13 @@ import numpy as np
 from ..problem.arrays import Bools
 from ..problem.problem import Problem
 from .blocks import Blocks, find_blocks
+from .lifting import with_link_variables, with_surplus_arcs
 from .many_rows import may_be_aggregated, plan_rows, surplus_rows
 from .plan import Decision, Hints, Plan, Role
 from .scenarios import Scenarios, find_scenarios
 
 _SURPLUS = "far more inequalities than variables"
+_LINKED = "The blocks are tied by {:,} sums in the objective, and each gets a link variable."
 
 
 def make_plan(problem: Problem, hints: Hints, *, adaptive: bool) -> Plan:
@@ -35,6 +37,8 @@ def make_plan(problem: Problem, hints: Hints, *, adaptive: bool) -> Plan:
         blocks = find_blocks(problem, allowed, allowed if is_named else None, adaptive=adaptive)
         if blocks and (blocks.pays or not adaptive):
             return _plan_blocks(problem, blocks, hints)
+        if adaptive and (plan := _plan_lifted(problem, allowed, hints)):
+            return plan
     if not adaptive and not rows.any():
         rows, reason = allowed, "this method aggregates all that it can"
     return replace(plan_rows(problem, rows, hints, reason), notes=tuple(dict.fromkeys(notes)))
@@ -72,9 +76,29 @@ def _plan_scenarios(
     )
 
 
+def _plan_lifted(problem: Problem, allowed: Bools, hints: Hints) -> Plan | None:
+    """The plan for blocks that appear once the problem has more variables."""
+    if not problem.convexity.proven or problem.nonlinear_rows:
+        return None
+    linked = with_link_variables(problem) or problem
+    added = (0, linked.rows - problem.rows)
+    allowed = np.pad(allowed, added, constant_values=True)
+    chosen = None if hints.complicating is None else allowed
+    in_blocks = np.ones(linked.rows, dtype=bool) if chosen is None else ~chosen
+    for lifted in (linked, with_surplus_arcs(linked, in_blocks)):
+        if lifted is None or lifted is problem:
+            continue
+        arcs = lifted.columns - linked.columns
+        blocks = find_blocks(lifted, allowed, chosen, adaptive=True, arcs=arcs)
+        if blocks and blocks.pays:
+            notes = (_LINKED.format(added[1]),) if linked is not problem else ()
+            return replace(_plan_blocks(problem, blocks, hints), lifted=lifted, notes=notes)
+    return None
+
+
 def _plan_blocks(problem: Problem, blocks: Blocks, hints: Hints) -> Plan:
     linking: Bools = np.zeros(problem.rows, dtype=bool)
-    linking[blocks.linking] = True
+    linking[blocks.linking[blocks.linking < problem.rows]] = True
     plan = plan_rows(problem, linking, hints, "")
 
     def in_block_terms(decision: Decision) -> Decision:

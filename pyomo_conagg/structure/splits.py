@@ -57,16 +57,18 @@ class Splitter:
         blocks = np.where(has_rows, np.cumsum(has_rows) - 1, -1)[parts]
         return Split(linking, blocks[columns:], blocks[:columns], int(has_rows.sum()))
 
-    def around_nodes(self) -> Split | None:
-        """Keep the rows that look like nodes: equations in shared variables, entries alike."""
+    def around_nodes(self, arcs: int, *, by_equations: bool = False) -> Split | None:
+        """Keep the rows that look like nodes: equations in shared variables, entries alike.
+
+        The last `arcs` variables count as shared. With `by_equations`, no inequality makes one so.
+        """
         problem, matrix = self._problem, self._problem.matrix
         is_node = self._active & (problem.row_lower == problem.row_upper)
         if not is_node.any():
             return None
-        uses = np.bincount(
-            matrix.indices[np.repeat(self._active, np.diff(matrix.indptr))],
-            minlength=problem.columns,
-        )
+        counted = np.repeat(is_node if by_equations else self._active, np.diff(matrix.indptr))
+        uses = np.bincount(matrix.indices[counted], minlength=problem.columns)
+        uses[problem.columns - arcs :] += 1
         is_node &= reduce_rows(np.minimum, matrix, uses[matrix.indices], 0) > 1
         is_node &= uniform_rows(matrix)[0]
         linking = self._allowed & ~is_node

@@ -28,6 +28,9 @@ class Style:
     costs: str = "positive"  # or with some "zero", "negative" without cycles, or in "cycles"
     flow_limit: float | None = None
     maximise: bool = False
+    volumes: str = "bounded"  # variables, or "free" ones, or "expressions"
+    surplus: bool = False  # a node may receive more than its demand
+    cap: float | None = None  # on a weighted sum of some volumes
 
 
 def flows(style: Style):
@@ -65,7 +68,10 @@ def flows(style: Style):
             if n != root or not style.without_root:
                 out = sum(((i == n) * 1 - (j == n)) * m.flow[k, a] for a, (i, j) in enumerate(ends))
                 scale = factor()
-                m.conserve[k, n] = scale * out == scale * supply[n]
+                body, limit = scale * out, scale * supply[n]
+                is_below = (scale > 0) != style.into_sink
+                loose = body <= limit if is_below else body >= limit
+                m.conserve[k, n] = loose if style.surplus else body == limit
 
     tolls = np.zeros(len(ends))
     if style.costs == "zero":
@@ -77,7 +83,10 @@ def flows(style: Style):
         tolls[[0, style.nodes]] = -12
     cost = sum(tolls[a] * m.flow[k, a] for k, a in m.flow)
 
-    m.volume = pyo.Var(arcs, domain=pyo.NonNegativeReals)
+    if style.volumes == "expressions":
+        m.volume = pyo.Expression(arcs, rule=lambda m, a: sum(m.flow[:, a]))
+    else:
+        m.volume = pyo.Var(arcs, bounds=(None if style.volumes == "free" else 0, None))
     m.extra = pyo.Var(arcs, domain=pyo.NonNegativeReals)
     m.link = pyo.Constraint(arcs)
     for a in arcs:
@@ -85,8 +94,12 @@ def flows(style: Style):
         (excess, is_equation), term = _link(style, m, a, load, times[a], capacity[a])
         scale = factor()
         body = scale * excess
-        m.link[a] = body == 0 if is_equation else body <= 0 if scale > 0 else body >= 0
+        if style.volumes != "expressions":
+            m.link[a] = body == 0 if is_equation else body <= 0 if scale > 0 else body >= 0
         cost += term
+    if style.cap is not None:
+        emitted = sum((1 + a % 3) / 2 * m.volume[a] for a in arcs[::2])
+        m.cap = pyo.Constraint(expr=emitted <= style.cap)
     sense = -1 if style.maximise else 1
     m.objective = pyo.Objective(expr=sense * (cost + 5), sense=sense)
     return m
@@ -105,6 +118,8 @@ def _link(style, m, a, load, time, capacity):
             return follows, time * v
         case "bpr":
             return follows, bpr
+        case "total time":
+            return follows, v * time * (1 + 0.15 * (v / capacity) ** 4)
         case "bpr capped":
             v.setub(capacity)
             return follows, bpr

@@ -1,6 +1,7 @@
 """Networks that share links of convex cost: new shortest paths, then Newton's steps, in turn."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -73,9 +74,11 @@ def solve_by_paths(task: Task, oracle: Oracle) -> Generator[Claim, None, bool]:
             _candidate, oracle, sweep, paths.arcs, paths.flows.copy(), values, at.prices
         )
         claim = iterate_at(oracle, loads + links.matrix @ values, objective, bound, rows, candidate)
-        yield claim
-
         allowed = settings.allowed_gap(objective)
+        # At a high price, even a tolerated violation puts the objective well below the optimum.
+        is_low = bound - objective > allowed and claim.violation > settings.feasibility_tol / 100
+        yield replace(claim, provisional=is_low)
+
         gap, unsettled = float(lengths @ paths.flows) - shortest, congestion.unsettled(at)
         progress.note(max(gap, float(np.abs(at.prices) @ np.abs(at.excess)), objective - bound))
         is_due = unsettled and gap <= max(unsettled, allowed / 10)
