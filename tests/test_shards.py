@@ -270,6 +270,16 @@ def test_a_shard_may_bring_an_objective_and_infeasible_scenarios_are_proven_so()
     assert results.report.conflicting_rows[0].name == "shard 15: cover"
 
 
+def test_only_real_bounds_prove_a_sharded_model_convex():
+    model, build_shard = line(), rows(lambda m, k: m.x**3 <= 8 * k)
+    model.objective.expr = -model.x
+    model.floor = pyo.Constraint(expr=model.x >= 0)
+    with pytest.raises(ModelError, match=r"In shard 3: .*'row'.*convex"):
+        solve(model, shards=KEYS, build_shard=build_shard)
+    model.x.setlb(0)
+    assert solve(model, shards=KEYS, build_shard=build_shard).report.objective == pytest.approx(-2)
+
+
 def test_scenarios_that_cannot_be_merged_get_a_note(monkeypatch):
     def scenario(m, key, is_alike):
         m.y = pyo.Var(range(2), domain=pyo.NonNegativeReals)

@@ -52,7 +52,7 @@ class Run:
         tight, conflicting = answer.tight_rows(), answer.conflicting_rows()
         relax = None
         if self.plan and not answer.shards:
-            relax = partial(relaxed_model, self.model, *answer.weighted(self.plan))
+            relax = partial(relaxed_model, self.model, *answer.weighted(self.plan), answer.bounds())
         has_bound = answer.bound is not None and math.isfinite(answer.bound)
         self.spent_on("loading")
         report = Report(
@@ -138,17 +138,13 @@ def _solve(run: Run, mattered: list[Any]) -> Answer:
             progress(done, total)
             run.spent_on("reading")  # building the shards counts as that
 
-        return Answer(
-            reading, *solve_sharded(run.model, problem, keys, context, built, log.iteration)
-        )
+        sharded = solve_sharded(run.model, problem, keys, context, built, log.iteration)
+        return Answer(reading, *sharded)
     remembered = np.flatnonzero(
         is_among(reading, mattered) if settings.warmstart and mattered else []
     )
     solution = drive(Task(problem, run.plan, context, remembered), log.iteration)
-    if reading.stated_bounds and solution.point is not None and solution.multipliers is not None:
-        multipliers = reading.stated_bounds.credited(solution.point, solution.multipliers)
-        solution = replace(solution, multipliers=multipliers)
-    return Answer(reading, solution)
+    return Answer(reading, solution).credited()
 
 
 def _refuse_nonlinear_integers(reading: Reading, solver: Any) -> None:

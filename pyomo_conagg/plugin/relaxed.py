@@ -9,7 +9,13 @@ from ..problem.arrays import Floats, Ints
 from .transformation import aggregated_copy
 
 
-def relaxed_model(model: Any, rows: list[Any], complicating: Ints, weights: Floats | None) -> Any:
+def relaxed_model(
+    model: Any,
+    rows: list[Any],
+    complicating: Ints,
+    weights: Floats | None,
+    bounds: list[tuple[Any, float, float]],
+) -> Any:
     """A copy of the model as it is now, with the complicating rows summed under these weights."""
     if weights is None and len(complicating):
         raise ModelError(
@@ -26,4 +32,4 @@ def relaxed_model(model: Any, rows: list[Any], complicating: Ints, weights: Floa
         for at in np.flatnonzero(values).tolist()
         if (chosen[at].has_ub() if values[at] > 0 else chosen[at].has_lb())
     ]
-    return aggregated_copy(model, chosen, weighted)
+    return aggregated_copy(model, chosen, weighted, bounds)

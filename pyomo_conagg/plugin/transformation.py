@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from pyomo.common.modeling import unique_component_name
@@ -49,8 +49,13 @@ def aggregate(model: Any, complicating: list[Any], weights: list[tuple[Any, floa
         row.deactivate()
 
 
-def aggregated_copy(model: Any, complicating: list[Any], weights: list[tuple[Any, float]]) -> Any:
-    """The same rewrite, made in a copy."""
+def aggregated_copy(
+    model: Any,
+    complicating: list[Any],
+    weights: list[tuple[Any, float]],
+    bounds: Sequence[tuple[Any, float, float]] = (),
+) -> Any:
+    """The same rewrite, made in a copy, in which some variables get other `bounds`."""
     copies: dict[Any, Any] = {}
     copy = model.clone(copies)
     for row in complicating:
@@ -64,6 +69,9 @@ def aggregated_copy(model: Any, complicating: list[Any], weights: list[tuple[Any
         [copies[id(row)] for row in complicating],
         [(copies[id(row)], weight) for row, weight in weights],
     )
+    for variable, lower, upper in bounds:
+        if (own := copies.get(id(variable), variable)) is not variable:
+            own.bounds = (lower, upper)
     return copy
 
 

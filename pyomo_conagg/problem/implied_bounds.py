@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Floats, Ints, entry_rows
-from .check import reduced_costs
 from .problem import Problem
 
 
@@ -56,12 +55,16 @@ class ImpliedBounds:
             return None
         return cls(replace(problem, lower=lower, upper=upper), *sources)
 
-    def credited(self, point: Floats, multipliers: Floats) -> Floats:
+    @property
+    def columns(self) -> Ints:
+        return np.flatnonzero((self.lower_entries >= 0) | (self.upper_entries >= 0))
+
+    def credited(self, slopes: Floats, multipliers: Floats) -> Floats:
         """The multipliers, with the price of each such bound moved back to its row.
 
         The row's other variables are then at their own bounds, which take up the difference.
         """
-        slopes, matrix = reduced_costs(self.problem, point, multipliers), self.problem.matrix
+        matrix = self.problem.matrix
         sources = np.where(slopes > 0, self.lower_entries, self.upper_entries)
         entries = sources[sources >= 0]
         multipliers = multipliers.copy()

@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .arrays import Floats, Ints
-from .check import reduced_costs
 from .problem import Problem
 
 
@@ -44,9 +43,12 @@ class StatedBounds:
             return None
         return cls(replace(problem, lower=lower, upper=upper), *sources)
 
-    def credited(self, point: Floats, multipliers: Floats) -> Floats:
+    @property
+    def columns(self) -> Ints:
+        return np.flatnonzero((self.lower_rows >= 0) | (self.upper_rows >= 0))
+
+    def credited(self, slopes: Floats, multipliers: Floats) -> Floats:
         """The multipliers, with the price of each such bound moved back to its row."""
-        slopes = reduced_costs(self.problem, point, multipliers)
         sources = np.where(slopes > 0, self.lower_rows, self.upper_rows)
         rows, matrix = sources[sources >= 0], self.problem.matrix
         multipliers = multipliers.copy()

@@ -39,11 +39,18 @@ class RowBounds:
 
     steps: list[StatedBounds | ImpliedBounds]
 
-    def credited(self, point: Floats, multipliers: Floats) -> Floats:
-        """The multipliers, with the prices of these bounds moved back to their rows."""
+    def credited(self, slopes: Floats, multipliers: Floats) -> Floats:
+        """The multipliers, with the prices of these bounds, among `slopes`, back on their rows."""
         for step in reversed(self.steps):
-            multipliers = step.credited(point, multipliers)
+            before, multipliers = multipliers, step.credited(slopes, multipliers)
+            slopes = slopes + (multipliers - before) @ step.problem.matrix
         return multipliers
+
+    def of(self, variables: list[Any]) -> list[tuple[Any, float, float]]:
+        """Each variable that got one, with both of its bounds."""
+        problem = self.steps[-1].problem
+        columns = np.concatenate([step.columns for step in self.steps]).tolist()
+        return [(variables[j], float(problem.lower[j]), float(problem.upper[j])) for j in columns]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +118,7 @@ def read(
             column_name=_Names(variables),
         )
         # What one shard's rows imply for the shared variables would not bind the other shards.
-        problem, stated = _with_convexity(problem, found, may_imply=not first)
+        problem, stated = _with_convexity(problem, found, from_rows=not first)
         return Reading(
             problem,
             model,
@@ -150,20 +157,21 @@ def assuming_convex(reading: Reading) -> Reading:
 
 
 def _with_convexity(
-    problem: Problem, found: Components, *, may_imply: bool
+    problem: Problem, found: Components, *, from_rows: bool
 ) -> tuple[Problem, RowBounds | None]:
     if problem.is_linear:
         return problem, None
     names = getattr(found.objective, "name", ""), _Names(found.rows)
     convexity = judge_convexity(problem, *names)
-    stated = None if convexity.proven else StatedBounds.of(problem)
+    if convexity.proven or not from_rows:
+        return replace(problem, convexity=convexity), None
+    stated = StatedBounds.of(problem)
     within = judge_convexity(stated.problem, *names) if stated else convexity
     if stated and within.proven:
         return stated.problem, RowBounds([stated])
-    if may_imply and not within.proven:
-        implied = ImpliedBounds.of(stated.problem if stated else problem)
-        if implied and judge_convexity(implied.problem, *names).proven:
-            return implied.problem, RowBounds([stated, implied] if stated else [implied])
+    implied = ImpliedBounds.of(stated.problem if stated else problem)
+    if implied and judge_convexity(implied.problem, *names).proven:
+        return implied.problem, RowBounds([stated, implied] if stated else [implied])
     return replace(problem, convexity=within), None
 
 

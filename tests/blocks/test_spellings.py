@@ -29,6 +29,12 @@ def test_each_way_to_write_a_volume(volumes, links, scaled):
     assert_decomposed(flows(style), plain(style)[1])
 
 
+def test_the_relaxed_model_keeps_the_bounds_that_its_aggregated_rows_implied():
+    style = Style(capacity=5, volumes="free")
+    relaxed = solve(flows(style)).report.relaxed_model()
+    assert_optimal(relaxed, solve(relaxed, keep=relaxed), plain(style)[1])
+
+
 def test_links_that_take_no_time_or_carry_one_flow():
     style = Style("total time", commodities=2, costs="zero", closed="fixed", volumes="expressions")
     assert_decomposed(flows(style), plain(style)[1])
