@@ -146,6 +146,7 @@ def beside_full_solves(has_data):
         "grid, 40 sources": grid_flow,
         "grid, 30 sources, congested": partial(grid_flow, 12, 30, 40, 30),
         "larger grid, congested": partial(grid_flow, 15, 30, 60, 40),
+        "largest grid, congested": partial(grid_flow, 18, 20, 60, 20),
         "grid, 4 sources": partial(grid_flow, 20, 4, 100, 20),
         "100 plants": partial(shared_resources, 100),
         "1,000 plants": partial(shared_resources, 1000),

@@ -151,9 +151,7 @@ def _straight_fall(problem: Problem, point: Floats, tangent: Tangent) -> float:
 
     Each is followed until it has changed some row, or the objective, by 1.
     """
-    is_suspect = tangent.is_unbalanced(problem, point)
-    for curves in (problem.nonlinear_objective, problem.nonlinear_rows):
-        is_suspect[curves.pattern.indices if curves else []] = False
+    is_suspect = tangent.is_unbalanced(problem, point) & ~problem.is_in_curve
     if not is_suspect.any():
         return 0.0
     largest = np.abs(problem.cost)

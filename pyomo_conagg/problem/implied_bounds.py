@@ -24,10 +24,7 @@ class ImpliedBounds:
     def of(cls, problem: Problem) -> "ImpliedBounds | None":
         """For the variables of nonlinear terms that lack a bound, from rows with one of them."""
         matrix, rows = problem.matrix, entry_rows(problem.matrix)
-        is_open = np.zeros(problem.columns, dtype=bool)
-        for curves in (problem.nonlinear_objective, problem.nonlinear_rows):
-            is_open[curves.pattern.indices if curves else []] = True
-        is_open &= np.isinf(problem.lower) | np.isinf(problem.upper)
+        is_open = problem.is_in_curve & (np.isinf(problem.lower) | np.isinf(problem.upper))
         is_own = is_open[matrix.indices]
         is_defining = np.bincount(rows[is_own], minlength=problem.rows) == 1
         is_defining[problem.nonlinear_rows.rows if problem.nonlinear_rows else []] = False

@@ -73,6 +73,14 @@ class Problem:
             return self.matrix
         return abs(self.matrix) + self.nonlinear_rows.pattern
 
+    @cached_property
+    def is_in_curve(self) -> Bools:
+        """Which variables are in a nonlinear term."""
+        is_in_curve = np.zeros(self.columns, dtype=bool)
+        for curves in (self.nonlinear_objective, self.nonlinear_rows):
+            is_in_curve[curves.pattern.indices if curves else []] = True
+        return is_in_curve
+
     def objective(self, point: Floats) -> float:
         curve = self.nonlinear_objective
         return float(self.cost @ point + self.offset + (curve.values(point)[0] if curve else 0))
@@ -127,9 +135,7 @@ class Problem:
 
         They leave alone any variable that is in a nonlinear term.
         """
-        reach = np.ones(self.columns)
-        for curves in (self.nonlinear_objective, self.nonlinear_rows):
-            reach[curves.pattern.indices if curves else []] = 0
+        reach = 1.0 - self.is_in_curve
 
         def zeroed(limits: Floats, missing: Floats | float) -> Floats:
             return np.where(np.isfinite(limits), 0.0, missing)

@@ -31,9 +31,7 @@ class Slacks:
         is_open &= np.diff(matrix.indptr) > 1
         is_open[problem.nonlinear_rows.rows if problem.nonlinear_rows else []] = False
         is_slack = np.bincount(matrix.indices, minlength=problem.columns) == 1
-        is_slack &= (problem.cost == 0) & ~problem.integer
-        for curves in (problem.nonlinear_objective, problem.nonlinear_rows):
-            is_slack[curves.pattern.indices if curves else []] = False
+        is_slack &= (problem.cost == 0) & ~problem.integer & ~problem.is_in_curve
         if not is_slack.any():
             return None
         owners = entry_rows(matrix)
