@@ -33,17 +33,12 @@ def explained(model: Any, call: Call, spell: Spelling) -> Explanation:
     settings, reading = call.settings, read_whole(model, call)
     problem, plan = reading.problem, plan_for(reading, settings)
     allowed = may_be_aggregated(problem)
-    families = [
-        Family(
-            each.name,
-            len(each.rows),
-            each.role.value,
-            int(each.groups),
-            each.reason,
-            spell(option, each, reading) if (option := _option(each, allowed)) else "",
-        )
-        for each in sorted(plan.decisions, key=lambda each: -len(each.rows))
-    ]
+    families = []
+    for each in sorted(plan.decisions, key=lambda each: -len(each.rows)):
+        groups, words = each.grouping() if each.grouping else (0, "")
+        reason = each.reason + (words if each.role is Role.AGGREGATED else "")
+        change = spell(option, each, reading) if (option := _option(each, allowed)) else ""
+        families.append(Family(each.name, len(each.rows), each.role.value, groups, reason, change))
     return Explanation(
         model.name,
         settings.method,

@@ -48,8 +48,7 @@ class Log:
         self._write(f"conagg {__version__}: {problem.rows:,} rows, {problem.columns:,} variables")
         decisions = sorted(plan.decisions, key=lambda decision: -len(decision.rows))
         for each in decisions[:_MOST_FAMILIES]:
-            groups = f" in {each.groups:,} groups" if each.groups else ""
-            self._write(f"  {each.name}: {len(each.rows):,} {each.role.value}{groups}")
+            self._write(f"  {each.name}: {len(each.rows):,} {each.role.value}")
         if len(decisions) > _MOST_FAMILIES:
             self._write(f"  and {len(decisions) - _MOST_FAMILIES:,} smaller families")
         self._progress.show("Solving")

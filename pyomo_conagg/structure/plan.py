@@ -1,6 +1,7 @@
 """What detection decides, and what the user may decide in its place."""
 
 import enum
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,7 +40,7 @@ class Decision:
     rows: Ints
     role: Role
     reason: str
-    groups: int = 0
+    grouping: Callable[[], tuple[int, str]] | None = None  # how many groups, and what made them
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Plan:
     """
 
     is_complicating: Bools
-    partitions: tuple[Ints, ...] = ()
+    partitions: Sequence[Ints] = ()
     decisions: tuple[Decision, ...] = ()
     notes: tuple[str, ...] = ()
     forced: bool = False  # the user chose the complicating rows

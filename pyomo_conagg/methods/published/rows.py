@@ -9,7 +9,6 @@ from typing import Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import daxpy
 
 from ...problem.arrays import Floats, Ints, Matrix
 from ...problem.problem import Problem
@@ -136,7 +135,8 @@ class LocalRows:
             self._fading = 1.0
         weights, factors = self._weights, prices * (share / self._fading)
         if self._count == 1 and weights.nnz == len(self._sums) > 0:
-            self._sums = daxpy(weights.data, self._sums, a=factors[0])
+            # Not SciPy's axpy: its BLAS threads fight with numpy's, and triple an iteration's time.
+            self._sums += factors[0] * weights.data
         else:
             factors = np.repeat(factors, np.diff(weights.indptr))
             np.add.at(self._sums, weights.indices, factors * weights.data)

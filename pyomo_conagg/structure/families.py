@@ -1,0 +1,40 @@
+"""The families of rows as detection sees them."""
+
+import numpy as np
+from scipy import sparse
+
+from ..problem.arrays import Bools, Ints, Matrix
+from ..problem.problem import Family, Problem
+from ..problem.slacks import Slacks
+
+# Families this small are judged together: some models name each row apart.
+_SMALL_FAMILY = 50
+_SLACK_SHARE = 0.01  # of the rows; fewer equations than that cost little to keep
+
+
+def pooled(problem: Problem) -> list[Family]:
+    """The large families, and one more of all other rows."""
+    families = [family for family in problem.families if len(family.rows) > _SMALL_FAMILY]
+    is_other = np.ones(problem.rows, dtype=bool)
+    for family in families:
+        is_other[family.rows] = False
+    return [*families, Family("other rows", np.flatnonzero(is_other))]
+
+
+def without_slacks(problem: Problem, among: Bools) -> Problem:
+    """With ranges in place of those of these equations that have a slack, if they are many."""
+    fewest = max(_SMALL_FAMILY, _SLACK_SHARE * np.count_nonzero(among))
+    is_equation = among & (problem.row_lower == problem.row_upper)
+    slacks = Slacks.find(problem, is_equation) if np.count_nonzero(is_equation) > fewest else None
+    return slacks.folded() if slacks and len(slacks.rows) > fewest else problem
+
+
+def take_rows(matrix: Matrix, rows: Ints) -> Matrix:
+    """Some rows, in rising order. A run of neighbours shares the matrix's memory."""
+    if not len(rows) or rows[-1] - rows[0] + 1 != len(rows):
+        return matrix[rows]
+    starts = matrix.indptr[rows[0] : rows[-1] + 2]
+    run = sparse.csr_array((len(rows), matrix.shape[1]))
+    run.data, run.indices = (part[starts[0] : starts[-1]] for part in (matrix.data, matrix.indices))
+    run.indptr = starts - starts[0]
+    return run
