@@ -4,66 +4,38 @@ Like stated bounds, they are made real bounds if a proof of convexity needs them
 is lost, so whatever is proven within them holds for the model.
 """
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from .arrays import Floats, Ints, entry_rows
+from .arrays import entry_rows
 from .problem import Problem
+from .taken_bounds import TakenBounds
 
 
-@dataclass(frozen=True, eq=False)
-class ImpliedBounds:
-    """`problem` has the bounds. For each variable, the matrix entry behind each of them, or -1."""
+def implied_bounds(problem: Problem) -> TakenBounds | None:
+    """For the variables of nonlinear terms that lack a bound, from rows with one of them."""
+    matrix, rows = problem.matrix, entry_rows(problem.matrix)
+    is_open = problem.is_in_curve & (np.isinf(problem.lower) | np.isinf(problem.upper))
+    is_own = is_open[matrix.indices]
+    is_defining = np.bincount(rows[is_own], minlength=problem.rows) == 1
+    is_defining[problem.nonlinear_rows.rows if problem.nonlinear_rows else []] = False
+    entries = np.flatnonzero(is_own & is_defining[rows])
+    columns, own_rows = matrix.indices[entries], rows[entries]
 
-    problem: Problem
-    lower_entries: Ints
-    upper_entries: Ints
+    terms = matrix.data * [problem.lower[matrix.indices], problem.upper[matrix.indices]]
+    rest_least, rest_most = (
+        np.bincount(rows[~is_own], extreme[~is_own], problem.rows)
+        for extreme in (terms.min(axis=0), terms.max(axis=0))
+    )
+    ends = np.array([problem.row_lower - rest_most, problem.row_upper - rest_least])
+    least, most = np.sort(ends[:, own_rows] / matrix.data[entries], 0)
 
-    @classmethod
-    def of(cls, problem: Problem) -> "ImpliedBounds | None":
-        """For the variables of nonlinear terms that lack a bound, from rows with one of them."""
-        matrix, rows = problem.matrix, entry_rows(problem.matrix)
-        is_open = problem.is_in_curve & (np.isinf(problem.lower) | np.isinf(problem.upper))
-        is_own = is_open[matrix.indices]
-        is_defining = np.bincount(rows[is_own], minlength=problem.rows) == 1
-        is_defining[problem.nonlinear_rows.rows if problem.nonlinear_rows else []] = False
-        entries = np.flatnonzero(is_own & is_defining[rows])
-        columns, own_rows = matrix.indices[entries], rows[entries]
-
-        terms = matrix.data * [problem.lower[matrix.indices], problem.upper[matrix.indices]]
-        rest_least, rest_most = (
-            np.bincount(rows[~is_own], extreme[~is_own], problem.rows)
-            for extreme in (terms.min(axis=0), terms.max(axis=0))
-        )
-        ends = np.array([problem.row_lower - rest_most, problem.row_upper - rest_least])
-        least, most = np.sort(ends[:, own_rows] / matrix.data[entries], 0)
-
-        lower, upper = problem.lower.copy(), problem.upper.copy()
-        sources = np.full((2, problem.columns), -1)
-        for source, implied, bounds, tighter in zip(
-            sources, (least, most), (lower, upper), (np.maximum, np.minimum), strict=True
-        ):
-            is_new = np.isinf(bounds[columns]) & np.isfinite(implied)
-            tighter.at(bounds, columns[is_new], implied[is_new])
-            is_source = is_new & (implied == bounds[columns])
-            source[columns[is_source]] = entries[is_source]
-        if (sources < 0).all() or (lower > upper).any():
-            return None
-        return cls(replace(problem, lower=lower, upper=upper), *sources)
-
-    @property
-    def columns(self) -> Ints:
-        return np.flatnonzero((self.lower_entries >= 0) | (self.upper_entries >= 0))
-
-    def credited(self, slopes: Floats, multipliers: Floats) -> Floats:
-        """The multipliers, with the price of each such bound moved back to its row.
-
-        The row's other variables are then at their own bounds, which take up the difference.
-        """
-        matrix = self.problem.matrix
-        sources = np.where(slopes > 0, self.lower_entries, self.upper_entries)
-        entries = sources[sources >= 0]
-        multipliers = multipliers.copy()
-        multipliers[entry_rows(matrix)[entries]] -= slopes[sources >= 0] / matrix.data[entries]
-        return multipliers
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    sources = np.full((2, problem.columns), -1)
+    for source, implied, bounds, tighter in zip(
+        sources, (least, most), (lower, upper), (np.maximum, np.minimum), strict=True
+    ):
+        is_new = np.isinf(bounds[columns]) & np.isfinite(implied)
+        tighter.at(bounds, columns[is_new], implied[is_new])
+        is_source = is_new & (implied == bounds[columns])
+        source[columns[is_source]] = entries[is_source]
+    return TakenBounds.of(problem, lower, upper, sources)

@@ -119,6 +119,11 @@ class Problem:
         """What the violations of these rows are relative to."""
         return np.maximum(1, np.abs(self.limits(rows, weights) + self.row_shift[rows]))
 
+    def worst_violation(self, excess: Floats) -> float:
+        """The largest of the rows' `excess`, each relative to its limit."""
+        relative = np.abs(excess) / self.limit_scales(np.arange(self.rows), excess)
+        return float(relative.max(initial=0))
+
     def initial_point(self) -> Floats:
         """The variables' values, or zero, moved inside the bounds."""
         start = np.zeros(self.columns) if self.start is None else np.nan_to_num(self.start)

@@ -5,6 +5,7 @@ the variable, the equation is a range.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class Slacks:
             cls(problem, rows, matrix.indices[places], matrix.data[places]) if len(rows) else None
         )
 
-    @property
+    @cached_property
     def others(self) -> Ints:
         return np.delete(np.arange(self.problem.columns), self.columns)
 

@@ -13,9 +13,10 @@ from scipy import sparse
 
 from ..problem.arrays import Floats, Matrix
 from ..problem.convexity import judge_convexity
-from ..problem.implied_bounds import ImpliedBounds
+from ..problem.implied_bounds import implied_bounds
 from ..problem.problem import Problem
-from ..problem.stated_bounds import StatedBounds
+from ..problem.stated_bounds import stated_bounds
+from ..problem.taken_bounds import TakenBounds
 from .components import Components, collect
 from .faults import not_finite, unreadable
 from .nonlinear import read_functions, without_fixed
@@ -37,7 +38,7 @@ class Fixed:
 class RowBounds:
     """The bounds that a proof of convexity took from the rows, in the order of taking."""
 
-    steps: list[StatedBounds | ImpliedBounds]
+    steps: list[TakenBounds]
 
     def credited(self, slopes: Floats, multipliers: Floats) -> Floats:
         """The multipliers, with the prices of these bounds, among `slopes`, back on their rows."""
@@ -165,11 +166,11 @@ def _with_convexity(
     convexity = judge_convexity(problem, *names)
     if convexity.proven or not from_rows:
         return replace(problem, convexity=convexity), None
-    stated = StatedBounds.of(problem)
+    stated = stated_bounds(problem)
     within = judge_convexity(stated.problem, *names) if stated else convexity
     if stated and within.proven:
         return stated.problem, RowBounds([stated])
-    implied = ImpliedBounds.of(stated.problem if stated else problem)
+    implied = implied_bounds(stated.problem if stated else problem)
     if implied and judge_convexity(implied.problem, *names).proven:
         return implied.problem, RowBounds([stated, implied] if stated else [implied])
     return replace(problem, convexity=within), None

@@ -60,6 +60,7 @@ def _is_logical(problem: Problem) -> Bools:
 def plan_rows(problem: Problem, complicating: Bools, hints: Hints, reason: str) -> Plan:
     """The plan that aggregates these rows, in the groups that the user or their likeness gives."""
     partitions = Partitions(problem, complicating, hints.groups)
+    is_logical = _is_logical(problem)
     decisions = []
     for family in problem.families:
         is_chosen = complicating[family.rows]
@@ -68,7 +69,7 @@ def plan_rows(problem: Problem, complicating: Bools, hints: Hints, reason: str) 
             grouping = partial(partitions.describe, chosen)
             decisions.append(Decision(family.name, chosen, Role.AGGREGATED, reason, grouping))
         if len(kept):
-            why = _why_kept(problem, kept, hints)
+            why = _why_kept(problem, kept, hints, is_logical)
             decisions.append(Decision(family.name, kept, Role.KEPT, why))
     forced = hints.complicating is not None
     return Plan(complicating, partitions, tuple(decisions), forced=forced)
@@ -81,13 +82,13 @@ def _variables(problem: Problem, rows: Ints) -> int:
     return int(touched.sum())
 
 
-def _why_kept(problem: Problem, rows: Ints, hints: Hints) -> str:
+def _why_kept(problem: Problem, rows: Ints, hints: Hints, is_logical: Bools) -> str:
     if hints.keep is not None and hints.keep[rows].all():
         return "named in keep"
     if hints.complicating is not None and not hints.complicating[rows].all():
         return "not named in complicating"
     if (problem.row_lower[rows] == problem.row_upper[rows]).all():
         return "equations are always tight"
-    if _is_logical(problem)[rows].all():
+    if is_logical[rows].all():
         return "branch and bound needs all rows on two binaries"
     return "too few rows for their variables"

@@ -111,11 +111,9 @@ def _lowered(problem: Problem, claim: Claim) -> Claim:
     found = claim.candidate()
     point = found.point[:columns]
     multipliers = None if found.multipliers is None else found.multipliers[: problem.rows]
-    excess = problem.excess(point)
-    relative = np.abs(excess) / problem.limit_scales(np.arange(problem.rows), excess)
     return replace(
         claim,
         candidate=lambda: Candidate(point, multipliers),
         objective=problem.objective(point),
-        violation=float(relative.max(initial=0)),
+        violation=problem.worst_violation(problem.excess(point)),
     )

@@ -21,7 +21,6 @@ class Relaxation:
         self.subsolver = make_subsolver(task.problem, self._kept, task.context)
         self.held = Aggregates.none(task.problem)
         self._idle = np.zeros(0, dtype=int)
-        self._patience = np.zeros(0, dtype=int)
         self._dropped = np.zeros(0, dtype=int)
         self._last_tight_at = np.zeros(0)
         self._box: tuple[Floats, Floats] | None = None
@@ -38,9 +37,7 @@ class Relaxation:
         if len(aggregates):
             self.subsolver.add(aggregates)
             self.held += aggregates
-            is_back = np.isin(self.keys[-len(aggregates) :], self._dropped)
             self._idle = np.concatenate([self._idle, np.zeros(len(aggregates), dtype=int)])
-            self._patience = np.append(self._patience, np.where(is_back, _IDLE_AGAIN, _IDLE_ROUNDS))
             self._last_tight_at = np.concatenate([self._last_tight_at, [np.inf] * len(aggregates)])
 
     def add_unheld(self, aggregates: Aggregates) -> bool:
@@ -61,10 +58,10 @@ class Relaxation:
         self._idle = np.where(tight, 0, self._idle + 1)
         self._last_tight_at[tight | np.isinf(self._last_tight_at)] = found.objective
         risen = self._last_tight_at < found.objective - 1e-9 * max(1, abs(found.objective))
-        stale = (self._idle >= self._patience) & risen
+        patience = np.where(np.isin(self.keys, self._dropped), _IDLE_AGAIN, _IDLE_ROUNDS)
+        stale = (self._idle >= patience) & risen
         if stale.any():
             self._dropped = np.union1d(self._dropped, self.keys[stale])
-            self._patience = self._patience[~stale]
             self.subsolver.drop(stale)
             self.held, self._idle = self.held[~stale], self._idle[~stale]
             self._last_tight_at = self._last_tight_at[~stale]

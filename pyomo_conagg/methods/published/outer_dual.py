@@ -62,10 +62,7 @@ def _blocks(task: Task) -> Ints:
     """
     problem = task.problem
     kept = abs(problem.pattern[task.plan.kept])
-    is_first = np.bincount(kept.indices, minlength=problem.columns) == 0
-    for curves in (problem.nonlinear_objective, problem.nonlinear_rows):
-        if curves:
-            is_first[curves.pattern.indices] = True
+    is_first = (np.bincount(kept.indices, minlength=problem.columns) == 0) | problem.is_in_curve
     ties = sparse.vstack([sparse.csr_array(is_first[None].astype(float)), kept])
     labels = connected_components(sparse.block_array([[None, ties], [ties.T, None]]))[1]
     return np.unique(labels[ties.shape[0] :], return_inverse=True)[1]

@@ -37,11 +37,10 @@ def lowered(
         return replace(claim, candidate=candidate)
     point = candidate().point
     excess = problem.excess(point)
-    relative = np.abs(excess) / problem.limit_scales(np.arange(rows), excess)
     return replace(
         claim,
         candidate=candidate,
         objective=problem.objective(point),
         residual=float(np.linalg.norm(excess)),
-        violation=float(relative.max(initial=0)),
+        violation=problem.worst_violation(excess),
     )

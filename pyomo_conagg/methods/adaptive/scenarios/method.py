@@ -132,7 +132,7 @@ class _Refinement:
         excess = completed.excess(point)
         violation = max(
             column_violation(core, point),
-            (np.abs(excess) / core.limit_scales(np.arange(core.rows), excess)).max(initial=0),
+            core.worst_violation(excess),
             *(cells.violation for cells in survey.cells),
         )
         residual = math.sqrt(excess @ excess + sum(c.squared_violation for c in survey.cells))
