@@ -18,7 +18,7 @@ from scipy import sparse
 from ..errors import ModelError
 from ..problem.arrays import Bools, Floats, Ints, Matrix
 from .faults import unreadable
-from .walk import Walk, is_fixed, number
+from .walk import Walk, is_fixed
 
 _BATCH = 1024
 
@@ -87,9 +87,10 @@ def _read_batch(rows: list[Any], first: int, walk: Walk, nonlinear: Terms) -> li
     decide the sign of a dual. That method is slow, because it builds a new expression.
     """
     add, variables = walk.add, walk.variables
+    lowers, uppers = walk.inputs.lowers, walk.inputs.uppers
     table: list[float] = []
     try:
-        for row in rows[first : first + _BATCH]:
+        for walk.row, row in enumerate(rows[first : first + _BATCH], first):
             plain = type(row) is ConstraintData or type(row) is ScalarConstraint
             relation: Any = row._expr if plain else None
             kind = type(relation)
@@ -97,11 +98,15 @@ def _read_batch(rows: list[Any], first: int, walk: Walk, nonlinear: Terms) -> li
                 left, right = relation._l_arg, relation._r_arg
                 equation = kind is EqualityExpression
                 if type(right) in native_types or not right.is_potentially_variable():
-                    upper = right if type(right) is float else _limit(right, inf)
+                    upper = right if type(right) is float else _limit(right, inf, walk, uppers)
                     lower, constant = upper if equation else -inf, add(left, 1.0)
+                    if equation and type(right) not in native_types:
+                        lowers += uppers[-3:]
                 elif type(left) in native_types or not left.is_potentially_variable():
-                    lower = left if type(left) is float else _limit(left, -inf)
+                    lower = left if type(left) is float else _limit(left, -inf, walk, lowers)
                     upper, constant = lower if equation else inf, add(right, 1.0)
+                    if equation and type(left) not in native_types:
+                        uppers += lowers[-3:]
                 else:
                     lower, upper = 0.0 if equation else -inf, 0.0
                     constant = add(left, 1.0) + add(right, -1.0)
@@ -110,11 +115,13 @@ def _read_batch(rows: list[Any], first: int, walk: Walk, nonlinear: Terms) -> li
                     lower, body, upper = relation._lhs, relation._body, relation._rhs
                 else:
                     lower, body, upper = _bounded(row)
+                    walk.inputs.opaque.append(walk.row)
                 if type(lower) is not float or type(upper) is not float:
-                    lower, upper = _limit(lower, -inf), _limit(upper, inf)
+                    lower = _limit(lower, -inf, walk, lowers)
+                    upper = _limit(upper, inf, walk, uppers)
                 constant = add(0.0 if body is None else body, 1.0)
             if walk.nonlinear:
-                nonlinear[first + len(table) // 4], walk.nonlinear = walk.nonlinear, []
+                nonlinear[walk.row], walk.nonlinear = walk.nonlinear, []
             table += (lower, upper, constant, len(variables))
     except _VariableLimit:
         raise ModelError(
@@ -139,14 +146,14 @@ class _VariableLimit(Exception):
     """A limit of a range is not fixed."""
 
 
-def _limit(node: Any, missing: float) -> float:
+def _limit(node: Any, missing: float, walk: Walk, entries: list[Any]) -> float:
     if node is None:
         return missing
     if type(node) is int:
         return node
     if not is_fixed(node):
         raise _VariableLimit
-    return number(node)
+    return walk.input(node, entries)
 
 
 def over_free(matrix: Matrix, fixed: Bools) -> Matrix:

@@ -4,9 +4,10 @@ This is the hottest code in the package. It reads the private slots of the commo
 several times faster than Pyomo's visitors, and the tests compare it with them.
 """
 
+from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo.common.numeric_types import native_types, value
+from pyomo.common.numeric_types import native_types
 from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr.numeric_expr import (
     DivisionExpression,
@@ -24,6 +25,23 @@ from pyomo.repn import generate_standard_repn
 from .faults import missing_value
 
 
+@dataclass
+class Inputs:
+    """What rows were read from that can change while their expressions stay the same objects.
+
+    Each list is flat, as a large model has millions of entries. In the first four, an entry is a
+    row's number, a node without free variables (most often a mutable Param), and its value.
+    """
+
+    factors: list[Any] = field(default_factory=list)  # they decide a row's coefficients
+    lowers: list[Any] = field(default_factory=list)
+    uppers: list[Any] = field(default_factory=list)
+    addends: list[Any] = field(default_factory=list)  # they are part of a row's constant
+    addend_scales: list[float] = field(default_factory=list)
+    named: list[Any] = field(default_factory=list)  # a row's number, an Expression, its content
+    opaque: list[int] = field(default_factory=list)  # rows that depend on more than is listed
+
+
 class Walk:
     """Collects the terms of the expressions that it is given, in flat lists.
 
@@ -34,6 +52,8 @@ class Walk:
         self.variables: list[Any] = []
         self.coefficients: list[float] = []
         self.nonlinear: list[tuple[float, Any]] = []
+        self.inputs = Inputs()
+        self.row = 0  # the number under which inputs are listed
         self._pending: list[tuple[Any, float]] = []  # a stack, so that depth is no limit
         self._is_nonlinear = is_nonlinear
 
@@ -54,7 +74,7 @@ class Walk:
                 if kind is MonomialTermExpression:
                     factor = term._l_arg
                     if type(factor) is not float and type(factor) is not int:
-                        factor = number(factor)
+                        factor = self.input(factor, self.inputs.factors)
                     coefficients.append(scale * factor)
                     variables.append(term._r_arg)
                 elif kind is VarData or kind is ScalarVar:
@@ -72,6 +92,13 @@ class Walk:
                 return constant
             node, scale = pending.pop()
 
+    def input(self, node: Any, entries: list[Any]) -> float:
+        """The value of a node without free variables, which is listed unless it is a number."""
+        value = number(node)
+        if type(node) not in native_types:
+            entries += (self.row, node, value)
+        return value
+
     def _add_uncommon(self, node: Any, scale: float) -> float:
         kind = type(node)
         if kind is UnaryFunctionExpression or (
@@ -79,30 +106,40 @@ class Walk:
         ):
             if not is_fixed(node.args[0]):
                 return self._add_curved(node, scale)
-        elif kind in native_types or not hasattr(kind, "is_potentially_variable"):
+        elif kind in native_types:
             return scale * number(node)
+        elif not hasattr(kind, "is_potentially_variable") or not node.is_potentially_variable():
+            return self._addend(node, scale)
         if node.is_named_expression_type():
             if node.arg(0) is None:
                 raise ValueError(f"the Expression '{node.name}' is empty")
+            self.inputs.named += (self.row, node, node.arg(0))
             self._pending.append((node.arg(0), scale))
         elif node.is_variable_type():
             self.coefficients.append(scale)
             self.variables.append(node)
         elif kind is ProductExpression and is_fixed(node._l_arg):
-            self._push(node._r_arg, scale * number(node._l_arg))
+            self._push(node._r_arg, scale * self._factor(node._l_arg))
         elif kind is ProductExpression and is_fixed(node._r_arg):
-            self._push(node._l_arg, scale * number(node._r_arg))
+            self._push(node._l_arg, scale * self._factor(node._r_arg))
         elif kind is DivisionExpression and is_fixed(node._r_arg):
-            self._push(node._l_arg, scale / number(node._r_arg))
+            self._push(node._l_arg, scale / self._factor(node._r_arg))
         elif kind is Expr_ifExpression and is_fixed(node.arg(0)):
-            self._push(node.arg(1 if value(node.arg(0)) else 2), scale)
+            self._push(node.arg(1 if self._factor(node.arg(0)) else 2), scale)
         elif is_fixed(node):
-            return scale * number(node)
+            return self._addend(node, scale)
         elif kind is PowExpression and is_fixed(node._r_arg) and number(node._r_arg) in (0, 1):
-            self._push(node._l_arg if number(node._r_arg) else 1.0, scale)
+            self._push(node._l_arg if self._factor(node._r_arg) else 1.0, scale)
         else:
             return self._add_curved(node, scale)
         return 0.0
+
+    def _factor(self, node: Any) -> float:
+        return self.input(node, self.inputs.factors)
+
+    def _addend(self, node: Any, scale: float) -> float:
+        self.inputs.addend_scales.append(scale)
+        return scale * self.input(node, self.inputs.addends)
 
     def _push(self, node: Any, scale: float) -> None:
         if scale:
@@ -111,6 +148,7 @@ class Walk:
     def _add_curved(self, node: Any, scale: float) -> float:
         if not scale:
             return 0.0
+        self.inputs.opaque.append(self.row)
         # Pyomo sees through more, such as x * y * z with x fixed at zero. That is worth its time
         # only while the model may yet prove to be linear.
         if not self._is_nonlinear and (terms := _linear_to_pyomo(node)) is not None:
