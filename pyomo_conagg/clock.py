@@ -28,6 +28,10 @@ class Clock:
     def remaining(self) -> float:
         return 0.0 if self.interrupted else max(0.0, self._limit - self.elapsed)
 
+    def expire(self) -> None:
+        """End the time now, because a time limit among a subsolver's own options was reached."""
+        self._limit = 0.0
+
     def check(self) -> None:
         """Raise `Stopped` if the work must end."""
         if not self.remaining:

@@ -14,9 +14,13 @@ class Context:
 
     `foreign` makes the user's own Pyomo subsolver from a `Problem` and its kept rows. The plugin
     supplies it, because the engine does not know Pyomo.
+
+    A subsolver that fails adds a sentence on the cause to `failures`. Most failures are overcome,
+    so the user sees only the last one, and only if the solve stalls.
     """
 
     settings: Settings = field(default_factory=Settings)
     clock: Clock = field(default_factory=Clock)
     note: Callable[[str], None] = lambda sentence: None
     foreign: Callable[..., Any] | None = None
+    failures: list[str] = field(default_factory=list)

@@ -1,10 +1,10 @@
-"""Any Pyomo solver as the subsolver. It works on a copy, whose aggregates are rewritten."""
+"""Any Pyomo solver as the subsolver. It gets a model of its own, written from the `Problem`."""
 
 import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,16 +12,20 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.appsi.base import LegacySolverInterface
 from pyomo.contrib.appsi.base import Solver as AppsiSolver
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.results import SolutionStatus
 from pyomo.contrib.solver.common.util import SolverError
-from pyomo.core.expr import LinearExpression, replace_expressions
+from pyomo.core.expr import LinearExpression
+from pyomo.core.expr.numeric_expr import MaxExpression
+from scipy import sparse
 
-from ..clock import Clock
 from ..errors import OptionError
-from ..problem.arrays import Bools, Floats, Ints, Matrix
-from ..problem.problem import Problem
-from ..reading.model import Reading
+from ..problem.arrays import Bools, Floats, Matrix
+from ..problem.functions import Functions
+from ..problem.layer import OPERATIONS
 from ..settings import Settings
 from ..subsolvers.base import Aggregates, Objective, Outcome, Subsolution
+from ..subsolvers.subproblem import curve_weights, nonlinear_part
+from ..subsolvers.symbolic import Algebra
 
 # The names of the termination conditions of both of Pyomo's interfaces.
 _OUTCOMES = {
@@ -35,6 +39,19 @@ _OUTCOMES = {
     "unbounded": Outcome.UNBOUNDED,
     "infeasibleOrUnbounded": Outcome.UNBOUNDED,
     "maxTimeLimit": Outcome.STOPPED,
+    "maxIterations": Outcome.STOPPED,
+    "iterationLimit": Outcome.STOPPED,
+    "maxEvaluations": Outcome.STOPPED,
+    "minFunctionValue": Outcome.STOPPED,
+    "objectiveLimit": Outcome.STOPPED,
+    "resourceInterrupt": Outcome.STOPPED,
+    "userInterrupt": Outcome.STOPPED,
+    "interrupted": Outcome.STOPPED,
+}
+_FUNCTIONS = {
+    **{name: getattr(pyo, name) for name in (*OPERATIONS, "sqrt") if hasattr(pyo, name)},
+    "max": lambda *inputs: MaxExpression(inputs),
+    "if": lambda test, then, otherwise: pyo.Expr_if(test <= 0, then, otherwise),
 }
 
 
@@ -81,40 +98,44 @@ def _options_restored(solver: Any) -> Iterator[None]:
         solver.config.time_limit = limit
 
 
-class PyomoSubsolver:
-    """A `Subsolver`. Its working copy has variables of its own, so the user's are never touched."""
+class _Ending(NamedTuple):
+    """What either of Pyomo's interfaces says of a solve."""
 
-    def __init__(
-        self,
-        solver: Any,
-        reading: Reading,
-        settings: Settings,
-        clock: Clock,
-        problem: Problem,
-        kept: Ints,
-    ) -> None:
-        self._solver, self._reading, self._problem = solver, reading, problem
-        self._options, self._clock = dict(settings.subsolver_options or {}), clock
+    condition: str
+    has_point: bool  # if so, it has been loaded
+    bound: Any
+    message: Any = None
+
+
+class PyomoSubsolver:
+    """A `Subsolver`. It never sees the user's model, so any reduction may come before it."""
+
+    def __init__(self, solver: Any, *arguments: Any) -> None:
+        problem, kept, context = arguments[-3:]
+        self._solver, self._problem, self._context = solver, problem, context
+        self._options = dict(context.settings.subsolver_options or {})
         self._is_integer = False
         self._model = model = pyo.ConcreteModel(name="conagg relaxation")
         model.x = pyo.Var(range(problem.columns))
         self._variables = list(model.x.values())
-        self._substitutes = dict(zip(map(id, reading.variables), self._variables, strict=False))
+        self._algebra = Algebra(self._variables, _weighted_sum, _FUNCTIONS)
         model.kept, model.aggregate = pyo.ConstraintList(), pyo.ConstraintList()
         model.objective = pyo.Objective(expr=0)
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
 
-        self._kept = [self._add_kept(row) for row in kept.tolist()]
+        curves = problem.nonlinear_rows and problem.nonlinear_rows.take(kept)
+        bodies = self._bodies(problem.matrix[kept], curves)
+        self._kept = list(map(self._add_kept, kept.tolist(), bodies))
         self._aggregates: list[Any] = []
         self.set_bounds(problem.lower, problem.upper)
         self.set_objective(Objective.of(problem))
         self.start_from(problem.initial_point())
 
     def add(self, aggregates: Aggregates) -> None:
-        for at, upper in enumerate(aggregates.upper.tolist()):
-            body = self._linear(aggregates.matrix, at)
-            if aggregates.curved[at]:
-                body += self._curves(aggregates.weights[[at]].toarray()[0])
+        curves = self._problem.nonlinear_rows if aggregates.curved.any() else None
+        curves = curves and curves.combine(curve_weights(aggregates))
+        bodies = self._bodies(aggregates.matrix, curves)
+        for body, upper in zip(bodies, aggregates.upper.tolist(), strict=True):
             self._aggregates.append(self._model.aggregate.add(body <= upper))
 
     def drop(self, which: Bools) -> None:
@@ -127,16 +148,9 @@ class PyomoSubsolver:
             variable.bounds = bounds
 
     def set_objective(self, objective: Objective) -> None:
-        costs = zip(objective.cost.tolist(), self._variables, strict=True)
-        total = objective.offset + pyo.quicksum(cost * x for cost, x in costs if cost)
-        if objective.curved:
-            total += self._copied(self._reading.objective_terms[0])
-        if objective.prices is not None:
-            total += self._curves(objective.prices)
-        if objective.proximal and objective.centre is not None:
-            pairs = zip(self._variables, objective.centre.tolist(), strict=True)
-            total += objective.proximal / 2 * pyo.quicksum((x - at) ** 2 for x, at in pairs)
-        self._model.objective.expr = total + self._linear(None, 0)
+        cost = sparse.csr_array(objective.cost[None])
+        (body,) = self._bodies(cost, nonlinear_part(self._problem, objective))
+        self._model.objective.expr = body + objective.offset
 
     def require_integers(self) -> None:
         self._is_integer = True
@@ -152,86 +166,98 @@ class PyomoSubsolver:
         return False
 
     def solve(self) -> Subsolution:
-        if not self._clock.remaining:
+        clock = self._context.clock
+        if not clock.remaining:
             return Subsolution(Outcome.STOPPED)
-        outcome, bound = self._solve_new() if _is_new_style(self._solver) else self._solve_classic()
-        if outcome is not Outcome.OPTIMAL:
+        ending = self._solve_new() if _is_new_style(self._solver) else self._solve_classic()
+        outcome = _OUTCOMES.get(ending.condition, Outcome.FAILED)
+        clock.interrupted |= ending.condition in ("userInterrupt", "interrupted")
+        if ending.condition == "maxTimeLimit":
+            clock.expire()
+        if outcome is Outcome.FAILED or (outcome is Outcome.OPTIMAL and not ending.has_point):
+            said = f": {ending.message}" if isinstance(ending.message, str) else " and no point"
+            self._context.failures.append(f"The subsolver ended with '{ending.condition}'{said}.")
+            return Subsolution(Outcome.FAILED)
+        if not ending.has_point:
             return Subsolution(outcome)
         point = np.clip([variable.value or 0.0 for variable in self._variables], *self._box)
         self.start_from(point)
-        objective = float(pyo.value(self._model.objective))
+        objective = float(pyo.value(self._model.objective, exception=False) or 0.0)
+        # A solver that names no bound has at least called its point optimal.
+        bound = objective if outcome is Outcome.OPTIMAL else -math.inf
         if self._is_integer:
-            # A solver that names no bound has at least called its point optimal.
-            is_known = isinstance(bound, int | float) and math.isfinite(bound)
-            return Subsolution(outcome, point, objective, bound if is_known else objective)
+            is_known = isinstance(ending.bound, int | float) and math.isfinite(ending.bound)
+            return Subsolution(outcome, point, objective, ending.bound if is_known else bound)
+        if outcome is Outcome.STOPPED:
+            return Subsolution(outcome, point, objective)
         duals, rows = self._model.dual, self._kept + self._aggregates
         multipliers = np.array([0.0 if row is None else -duals.get(row, 0.0) for row in rows])
         slack = np.array([row.uslack() for row in self._aggregates])
         has_duals = len(duals) or not any(row is not None for row in rows)
         return Subsolution(
-            outcome, point, objective, objective, multipliers if has_duals else None, slack
+            outcome, point, objective, bound, multipliers if has_duals else None, slack
         )
 
-    def _solve_classic(self) -> tuple[Outcome, Any]:
+    def _solve_classic(self) -> _Ending:
         keywords: dict[str, Any] = {"options": self._options} if self._options else {}
-        if math.isfinite(self._clock.remaining):
-            keywords["timelimit"] = math.ceil(self._clock.remaining)
+        if math.isfinite(remaining := self._context.clock.remaining):
+            keywords["timelimit"] = math.ceil(remaining)
         if hasattr(self._solver, "_pyomo_model") and hasattr(self._solver, "add_constraint"):
             self._solver.set_instance(self._model)  # a classic persistent solver
         with _options_restored(self._solver):
             results = self._solver.solve(self._model, load_solutions=False, **keywords)
-        outcome = _OUTCOMES.get(results.solver.termination_condition.name, Outcome.FAILED)
-        if outcome is Outcome.OPTIMAL:
+        condition, message = results.solver.termination_condition.name, results.solver.message
+        has_point = _is_worth_loading(condition) and len(results.solution) > 0
+        if has_point:
+            # Pyomo warns of loading from a solver that has stopped short.
+            results.solver.status = pyo.SolverStatus.ok
             self._model.solutions.load_from(results)
-        return outcome, results.problem.lower_bound
+        return _Ending(condition, has_point, results.problem.lower_bound, message)
 
-    def _solve_new(self) -> tuple[Outcome, Any]:
+    def _solve_new(self) -> _Ending:
         keywords: dict[str, Any] = {"solver_options": self._options} if self._options else {}
-        if math.isfinite(self._clock.remaining):
-            keywords["time_limit"] = self._clock.remaining
+        if math.isfinite(remaining := self._context.clock.remaining):
+            keywords["time_limit"] = remaining
         results = self._solver.solve(
             self._model,
             load_solutions=False,
             raise_exception_on_nonoptimal_result=False,
             **keywords,
         )
-        outcome = _OUTCOMES.get(results.termination_condition.name, Outcome.FAILED)
-        if outcome is Outcome.OPTIMAL:
+        condition = results.termination_condition.name
+        has_point = results.solution_status is not SolutionStatus.noSolution
+        if has_point := has_point and _is_worth_loading(condition):
             results.solution_loader.load_vars()
             try:
                 results.solution_loader.load_import_suffixes()
             except (SolverError, NotImplementedError):
                 self._model.dual.clear()
-        return outcome, results.objective_bound
+        return _Ending(condition, has_point, results.objective_bound)
 
-    def _add_kept(self, row: int) -> Any:
+    def _add_kept(self, row: int, body: Any) -> Any:
         problem = self._problem
         lower, upper = float(problem.row_lower[row]), float(problem.row_upper[row])
         is_constant = problem.pattern.indptr[row] == problem.pattern.indptr[row + 1]
         if is_constant or (lower, upper) == (-math.inf, math.inf):
             return None
-        body = self._linear(problem.matrix, row)
-        if problem.nonlinear_rows:
-            body += self._copied(self._reading.row_terms.get(row, []))
         return self._model.kept.add(body == upper if lower == upper else (lower, body, upper))
 
-    def _linear(self, matrix: Matrix | None, row: int) -> Any:
-        """A row of a matrix. It always has a term, because solvers mistreat constants."""
-        entries = slice(0, 0) if matrix is None else slice(*matrix.indptr[row : row + 2])
-        if matrix is None or entries.start == entries.stop:
-            return LinearExpression(linear_coefs=[0.0], linear_vars=self._variables[:1])
-        variables = [self._variables[column] for column in matrix.indices[entries].tolist()]
-        return LinearExpression(linear_coefs=matrix.data[entries].tolist(), linear_vars=variables)
+    def _bodies(self, matrix: Matrix, curves: Functions | None) -> list[Any]:
+        """The rows `matrix @ x + curves(x)`. Each has a variable, as solvers mistreat constants."""
+        bodies = self._algebra.linear(matrix)
+        if curves:
+            bodies = [a + b for a, b in zip(bodies, self._algebra.nonlinear(curves), strict=True)]
+        nothing = _weighted_sum([0.0], self._variables[:1])
+        return [nothing + body if isinstance(body, float) else body for body in bodies]
 
-    def _curves(self, weights: Floats) -> Any:
-        terms = self._reading.row_terms
-        return pyo.quicksum(
-            float(weights[row]) * self._copied(terms[row])
-            for row in np.flatnonzero(weights).tolist()
-            if row in terms
-        )
 
-    def _copied(self, terms: list[tuple[float, Any]]) -> Any:
-        return pyo.quicksum(
-            scale * replace_expressions(term, self._substitutes) for scale, term in terms
-        )
+def _is_worth_loading(condition: str) -> bool:
+    return _OUTCOMES.get(condition) in (Outcome.OPTIMAL, Outcome.STOPPED)
+
+
+def _weighted_sum(coefficients: list[float], terms: list[Any]) -> Any:
+    if coefficients == [1.0]:
+        return terms[0]
+    if all(getattr(term, "ctype", None) is pyo.Var for term in terms):
+        return LinearExpression(linear_coefs=coefficients, linear_vars=terms)
+    return pyo.quicksum(a * term for a, term in zip(coefficients, terms, strict=True))

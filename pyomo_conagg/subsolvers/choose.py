@@ -10,6 +10,6 @@ from .general import General
 def make_subsolver(problem: Problem, kept: Ints, context: Context) -> Subsolver:
     """A general subsolver: it takes any objective and any aggregates that the problem can have."""
     if context.foreign:
-        subsolver: Subsolver = context.foreign(problem, kept)
+        subsolver: Subsolver = context.foreign(problem, kept, context)
         return subsolver
     return General(problem, kept, context)

@@ -3,17 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ..context import Context
 from ..errors import OptionError
 from ..problem.arrays import Bools, Floats, Ints
-from ..problem.functions import Functions
 from ..problem.problem import Problem
 from . import ipopt
 from .base import Aggregates, Objective, Outcome, Subsolution
 from .highs import Highs
 from .highs_quadratic import solve_quadratic
+from .subproblem import subproblem
 
 # HiGHS's active-set method slows down sharply with the number of variables.
 _LARGEST_QUADRATIC = 500
@@ -84,14 +83,14 @@ class General:
     def solve(self) -> Subsolution:
         if self._is_linear():
             return self._linear().solve()
-        subproblem = self._subproblem()
-        found = self._solve_nonlinear(subproblem)
+        stated = subproblem(self._problem, self._kept, self._held, self._objective, self._box)
+        found = self._solve_nonlinear(stated)
         if found.outcome is Outcome.FAILED and found.point is not None:
             self.start_from(found.point)
         if found.outcome is not Outcome.OPTIMAL or found.point is None:
             return found
         self._start, self._multipliers = found.point, found.multipliers
-        slack = (subproblem.row_upper - subproblem.bodies(found.point))[len(self._kept) :]
+        slack = (stated.row_upper - stated.bodies(found.point))[len(self._kept) :]
         return replace(found, slack=slack)
 
     def _is_linear(self) -> bool:
@@ -144,49 +143,6 @@ class General:
         if found.outcome in (Outcome.INFEASIBLE, Outcome.FAILED):
             return _linear_conflict(subproblem, context) or found
         return found
-
-    def _subproblem(self) -> Problem:
-        """The kept rows and the aggregates under the present objective, as a problem of its own."""
-        problem, kept, held, objective = self._problem, self._kept, self._held, self._objective
-        curves = None
-        if problem.nonlinear_rows and (self._keeps_curves or held.curved.any()):
-            picks = (np.ones(len(kept)), kept, np.arange(len(kept) + 1))
-            weights = [
-                sparse.csr_array(picks, shape=(len(kept), problem.rows)),
-                sparse.diags_array(held.curved.astype(float), format="csr") @ held.weights,
-            ]
-            curves = problem.nonlinear_rows.combine(sparse.vstack(weights, format="csr"))
-        return Problem(
-            cost=objective.cost,
-            offset=objective.offset,
-            matrix=sparse.vstack([problem.matrix[kept], held.matrix], format="csr"),
-            row_lower=np.concatenate([problem.row_lower[kept], np.full(len(held), -np.inf)]),
-            row_upper=np.concatenate([problem.row_upper[kept], held.upper]),
-            row_shift=np.concatenate([problem.row_shift[kept], -held.upper]),
-            lower=self._box[0],
-            upper=self._box[1],
-            integer=np.zeros(problem.columns, dtype=bool),
-            start=problem.start,
-            nonlinear_objective=self._objective_curve(),
-            nonlinear_rows=curves,
-            convexity=problem.convexity,
-        )
-
-    def _objective_curve(self) -> Functions | None:
-        problem, objective = self._problem, self._objective
-        parts: list[tuple[float, Functions]] = []
-        if objective.curved and problem.nonlinear_objective:
-            parts.append((1.0, problem.nonlinear_objective))
-        if objective.prices is not None and problem.nonlinear_rows:
-            prices = sparse.csr_array(objective.prices[None])
-            parts.append((1.0, problem.nonlinear_rows.combine(prices)))
-        if objective.proximal and objective.centre is not None:
-            parts.append((objective.proximal / 2, Functions.squared_distance(objective.centre)))
-        parts = [(factor, part) for factor, part in parts if len(part.rows)]
-        if len(parts) < 2:
-            return next((replace(part, top=factor * part.top) for factor, part in parts), None)
-        factors, functions = zip(*parts, strict=True)
-        return Functions.stack(functions).combine(sparse.csr_array([factors]))
 
 
 def _linear_conflict(problem: Problem, context: Context) -> Subsolution | None:
