@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..clock import Stopped
+from ..presolve.reduction import Chain
 from ..problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
 from ..problem.solution import Record, Solution, Status
 from ..settings import PUBLISHED_MAX_ITER
@@ -15,17 +16,21 @@ from .checker import LocalChecker
 from .task import StoppedDirect, Task
 
 
-def drive(task: Task, listen: Callable[[Record], None] = lambda record: None) -> Solution:
-    """Run the method that the settings name until a claim holds, or a limit is reached."""
-    return _Run(task, listen).solve()
+def drive(task: Task, presolved: Chain, listen: Callable[[Record], None]) -> Solution:
+    """Run the method that the settings name until a claim holds, or a limit is reached.
+
+    The method gets the presolved problem. Its claims are postsolved, and judged on the original.
+    """
+    return _Run(task, presolved, listen).solve()
 
 
 class _Run:
-    def __init__(self, task: Task, listen: Callable[[Record], None]) -> None:
-        self._task, self._listen = task, listen
-        self._problem, self._settings = task.problem, task.context.settings
+    def __init__(self, task: Task, presolved: Chain, listen: Callable[[Record], None]) -> None:
+        self._task, self._presolved, self._listen = task, presolved, listen
+        self._problem, self._settings = presolved.original, task.context.settings
+        self._is_convex = task.problem.convexity.proven  # the proof may need presolve's bounds
         self._clock = task.context.clock
-        self._checker = task.remote.checker() if task.remote else LocalChecker(task.problem)
+        self._checker = task.remote.checker() if task.remote else LocalChecker(self._problem)
         self._method = self._settings.method
         self._history: list[Record] = []
         self._latest: Iterate | None = None
@@ -40,7 +45,7 @@ class _Run:
             self._clock.check()
             if conflict := self._obvious_conflict():
                 return conflict
-            for claim in self._claims():
+            for claim in map(self._presolved.postsolve, self._claims()):
                 self._peak_rows = max(self._peak_rows, claim.rows)
                 self._method = "direct" if claim.direct else self._settings.method
                 if solution := self._judge(claim):
@@ -57,10 +62,11 @@ class _Run:
         return self._stop(Status.STALLED)
 
     def _claims(self) -> Iterator[Claim]:
-        if self._problem.columns or self._task.remote:
+        problem = self._task.problem
+        if problem.columns or self._task.remote:
             return method_named(self._settings.method)(self._task)
-        only = Candidate(np.zeros(0), np.zeros(self._problem.rows), certifies=True)
-        value = self._problem.offset
+        only = Candidate(np.zeros(0), np.zeros(problem.rows), certifies=True)
+        value = problem.offset
         return iter([Iterate(lambda: only, value, value, 0.0, 0.0, 0, direct=True)])
 
     def _obvious_conflict(self) -> Solution | None:
@@ -89,7 +95,7 @@ class _Run:
         return self._judge_infeasible(claim)
 
     def _judge_infeasible(self, claim: Infeasible) -> Solution | None:
-        if not self._problem.convexity.proven:
+        if not self._is_convex:
             return self._solution(Status.LOCALLY_INFEASIBLE, conflict=claim.weights)
         if self._checker.proves_infeasible(claim):
             return self._solution(
@@ -99,7 +105,7 @@ class _Run:
 
     def _judge_iterate(self, iterate: Iterate) -> Solution | None:
         self._latest = iterate
-        is_convex, settings = self._problem.convexity.proven, self._settings
+        is_convex, settings = self._is_convex, self._settings
         if is_convex:
             self._bound = max(self._bound, iterate.bound)
         told_to_stop = self._record(iterate)
@@ -139,7 +145,7 @@ class _Run:
         candidate, objective, violation = self._measured(iterate)
         if not violation <= self._settings.feasibility_tol or not math.isfinite(objective):
             return None
-        is_convex, bound = self._problem.convexity.proven, max(self._bound, iterate.bound)
+        is_convex, bound = self._is_convex, max(self._bound, iterate.bound)
         if candidate.certifies and candidate.multipliers is not None:
             bound = objective - self._checker.gap(candidate)
             self._bound = bound if is_convex else -math.inf  # in place of the method's own word

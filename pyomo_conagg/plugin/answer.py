@@ -1,7 +1,7 @@
 """A checked `Solution` in the user's terms: Pyomo's components, senses and signs."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress
 from typing import TYPE_CHECKING, Any
 
@@ -67,20 +67,6 @@ class Answer:
         if self.shards and self.shards.reduced_costs is not None:
             return self.sense * self.shards.reduced_costs + 0.0
         return self.sense * reduced_costs(self.reading.problem, point, multipliers) + 0.0
-
-    def credited(self) -> "Answer":
-        """With the prices of any bounds that were taken from rows moved back to those rows."""
-        taken = self.reading and self.reading.stated_bounds
-        if not taken or (costs := self.reduced_costs()) is None:
-            return self
-        assert self.solution.multipliers is not None
-        multipliers = taken.credited(self.sense * costs, self.solution.multipliers)
-        return replace(self, solution=replace(self.solution, multipliers=multipliers))
-
-    def bounds(self) -> list[tuple[Any, float, float]]:
-        """The variables whose bounds were taken from rows, which a relaxation must not lose."""
-        taken = self.reading and self.reading.stated_bounds
-        return taken.of(self.variables) if taken else []
 
     def slacks(self) -> Floats | None:
         """Each row's limit less its body. For a range it is the further limit, as in Pyomo."""
@@ -157,7 +143,7 @@ class Answer:
         """All rows, the complicating ones among them, and their final weights."""
         solution = self.solution
         weights = solution.conflict if solution.multipliers is None else solution.multipliers
-        return self.rows, plan.complicating, weights
+        return self.rows, plan.complicating[plan.complicating < len(self.rows)], weights
 
     def _in_users_sense(self, value: float | None) -> float | None:
         if value is None or math.isnan(value) or (self.reading and self.reading.objective is None):

@@ -6,7 +6,9 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from ..errors import OptionError
+from ..presolve.chain import presolve
 from ..problem.arrays import Bools
+from ..problem.problem import Problem
 from ..reading.model import Reading, assuming_convex, read
 from ..reporting.explanation import Explanation, Family
 from ..reporting.layout import lay_out
@@ -31,7 +33,8 @@ def explain(model: Any, **options: Any) -> Explanation:
 
 def explained(model: Any, call: Call, spell: Spelling) -> Explanation:
     settings, reading = call.settings, read_whole(model, call)
-    problem, plan = reading.problem, plan_for(reading, settings)
+    presolved = presolve(reading.problem, settings)
+    problem, plan = presolved.problem, plan_for(reading, presolved, settings)
     allowed = may_be_aggregated(problem)
     families = []
     for each in sorted(plan.decisions, key=lambda each: -len(each.rows)):
@@ -42,10 +45,10 @@ def explained(model: Any, call: Call, spell: Spelling) -> Explanation:
     return Explanation(
         model.name,
         settings.method,
-        problem.rows,
-        problem.columns,
+        reading.problem.rows,
+        reading.problem.columns,
         families,
-        _notes(reading, plan, settings),
+        _notes(problem, plan, settings),
         partial(lay_out, problem, plan),
     )
 
@@ -86,13 +89,13 @@ def _in_python(option: str, decision: Decision, reading: Reading) -> str:
     return f"{option}=[model.{decision.name.replace('[*]', '[...]')}]"
 
 
-def _notes(reading: Reading, plan: Plan, settings: Settings) -> list[str]:
+def _notes(problem: Problem, plan: Plan, settings: Settings) -> list[str]:
     notes = list(plan.notes)
     if all(each.role is Role.KEPT for each in plan.decisions) and settings.method == "adaptive":
         notes.append("No row is aggregated, so the subsolver would get the whole model.")
-    if not reading.problem.convexity.proven:
+    if not problem.convexity.proven:
         notes.append(
-            f"{reading.problem.convexity.where}, so any optimum would be local. "
+            f"{problem.convexity.where}, so any optimum would be local. "
             "If the model is convex, pass assume_convex=True."
         )
     return notes

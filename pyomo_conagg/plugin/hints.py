@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import OptionError
+from ..presolve.reduction import Chain
 from ..problem.arrays import Bools, Ints
+from ..problem.problem import Problem
 from ..reading.model import Reading
 from ..settings import Settings
 from ..structure.detect import make_plan
@@ -14,23 +16,23 @@ from ..structure.plan import Hints, Plan
 from .selection import selected_rows
 
 
-def plan_for(reading: Reading, settings: Settings) -> Plan:
+def plan_for(reading: Reading, presolved: Chain, settings: Settings) -> Plan:
     """The plan that detection makes, under the options `complicating`, `keep` and `groups`."""
-    adaptive = settings.method == "adaptive"
-    keep = _mask(reading, settings.keep, "keep")
+    problem, adaptive = presolved.problem, settings.method == "adaptive"
+    keep = _mask(reading, problem, settings.keep, "keep")
     if isinstance(settings.complicating, str):
-        complicating: Bools | None = np.ones(len(reading.rows), dtype=bool)
+        complicating: Bools | None = np.ones(problem.rows, dtype=bool)
     else:
-        complicating = _mask(reading, settings.complicating, "complicating")
+        complicating = _mask(reading, problem, settings.complicating, "complicating")
 
     groups = settings.groups or ("auto" if adaptive else 1)
     if not callable(groups):
         hints = Hints(complicating, keep, None if groups == "auto" else int(groups))
-        return make_plan(reading.problem, hints, adaptive=adaptive)
+        return make_plan(problem, hints, adaptive=adaptive)
     # The function is asked only about the rows that are to be grouped.
-    chosen = make_plan(reading.problem, Hints(complicating, keep, 1), adaptive=adaptive)
-    hints = Hints(complicating, keep, _keys(reading, chosen.complicating, groups))
-    return make_plan(reading.problem, hints, adaptive=adaptive)
+    chosen = make_plan(problem, Hints(complicating, keep, 1), adaptive=adaptive)
+    hints = Hints(complicating, keep, _keys(reading, chosen.is_complicating, groups))
+    return make_plan(problem, hints, adaptive=adaptive)
 
 
 def is_among(reading: Reading, rows: Iterable[Any]) -> Bools:
@@ -39,16 +41,17 @@ def is_among(reading: Reading, rows: Iterable[Any]) -> Bools:
     return np.fromiter(map(wanted.__contains__, map(id, reading.rows)), bool, len(reading.rows))
 
 
-def _mask(reading: Reading, selection: Any, option: str) -> Bools | None:
+def _mask(reading: Reading, problem: Problem, selection: Any, option: str) -> Bools | None:
     if selection is None:
         return None
-    return is_among(reading, selected_rows(selection, reading.model, option))
+    is_named = is_among(reading, selected_rows(selection, reading.model, option))
+    return np.pad(is_named, (0, problem.rows - len(is_named)))
 
 
-def _keys(reading: Reading, rows: Ints, key_of: Any) -> Ints:
-    groups = np.zeros(len(reading.rows), dtype=int)
+def _keys(reading: Reading, is_complicating: Bools, key_of: Any) -> Ints:
+    groups = np.zeros(len(is_complicating), dtype=int)
     numbers: dict[Any, int] = {}
-    for number in rows.tolist():
+    for number in np.flatnonzero(is_complicating[: len(reading.rows)]).tolist():
         row = reading.rows[number]
         try:
             groups[number] = numbers.setdefault(key_of(row), len(numbers))

@@ -15,6 +15,8 @@ from ..context import Context
 from ..errors import ModelError, OptionError
 from ..methods.driver import drive
 from ..methods.task import Task
+from ..presolve.chain import presolve
+from ..presolve.reduction import Chain
 from ..problem.solution import Solution, Status
 from ..reading.model import Reading, assuming_convex, garbage_collection_paused, read
 from ..reporting.log import Log
@@ -51,8 +53,10 @@ class Run:
         answer, solution = self.answer, self.answer.solution
         tight, conflicting = answer.tight_rows(), answer.conflicting_rows()
         relax = None
-        if self.plan and not answer.shards:
-            relax = partial(relaxed_model, self.model, *answer.weighted(self.plan), answer.bounds())
+        if self.plan and answer.reading and not answer.shards:
+            problem = answer.reading.problem
+            doubted = (problem, answer.variables) if problem.convexity.where else None
+            relax = partial(relaxed_model, self.model, *answer.weighted(self.plan), doubted)
         has_bound = answer.bound is not None and math.isfinite(answer.bound)
         self.spent_on("loading")
         report = Report(
@@ -116,12 +120,13 @@ def _solve(run: Run, mattered: list[Any]) -> Answer:
 
     reading = read_core(run.model) if keys else read(run.model, progress)
     reading = assuming_convex(reading) if settings.assume_convex else reading
-    problem = reading.problem
     _refuse_nonlinear_integers(reading, solver)
     run.answer = replace(run.answer, reading=reading)
     run.spent_on("reading")
 
-    run.plan = Plan.keeping_all(problem.rows) if keys else plan_for(reading, settings)
+    presolved = Chain(reading.problem) if keys else presolve(reading.problem, settings)
+    problem = presolved.problem
+    run.plan = Plan.keeping_all(problem.rows) if keys else plan_for(reading, presolved, settings)
     run.spent_on("structure")
     log.detected(problem, run.plan)
     for sentence in run.plan.notes:
@@ -130,7 +135,7 @@ def _solve(run: Run, mattered: list[Any]) -> Answer:
         remedy = "" if problem.convexity.disproven else " If it is convex, pass assume_convex=True."
         log.note(f"{problem.convexity.where}, so any optimum is local and has no bound.{remedy}")
 
-    foreign = solver and partial(PyomoSubsolver, solver, reading, settings, clock)
+    foreign = solver and partial(PyomoSubsolver, solver)
     context = Context(settings, clock, log.note, foreign)
     if keys:
 
@@ -143,8 +148,8 @@ def _solve(run: Run, mattered: list[Any]) -> Answer:
     remembered = np.flatnonzero(
         is_among(reading, mattered) if settings.warmstart and mattered else []
     )
-    solution = drive(Task(problem, run.plan, context, remembered), log.iteration)
-    return Answer(reading, solution).credited()
+    solution = drive(Task(problem, run.plan, context, remembered), presolved, log.iteration)
+    return Answer(reading, solution)
 
 
 def _refuse_nonlinear_integers(reading: Reading, solver: Any) -> None:

@@ -33,6 +33,13 @@ def row_norms(matrix: Matrix) -> Floats:
     return np.sqrt(with_entries(matrix, np.square(matrix.data)) @ np.ones(matrix.shape[1]))
 
 
+def uniform_rows(matrix: Matrix) -> tuple[Bools, Floats]:
+    """The rows whose entries are all of one size, but for roundoff, and each row's largest size."""
+    sizes = np.abs(matrix.data)
+    largest = reduce_rows(np.maximum, matrix, sizes, 1)
+    return reduce_rows(np.minimum, matrix, sizes, 1) > largest * (1 - 1e-12), largest
+
+
 def entry_rows(matrix: Matrix) -> Ints:
     """The row of each nonzero."""
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))

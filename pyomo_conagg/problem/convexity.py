@@ -12,16 +12,16 @@ from .problem import Problem
 _CHORDS = 24
 
 
-def judge_convexity(problem: Problem, objective: str, row_name: Callable[[int], str]) -> Convexity:
-    """`objective` and `row_name` give the names for the verdict's words."""
+def judge_convexity(problem: Problem) -> Convexity:
+    """The verdict within the problem's bounds."""
     yes, no = np.ones(1, dtype=bool), np.zeros(1, dtype=bool)
     parts: list[tuple[Functions | None, Bools, Bools, Callable[[int], str]]] = [
-        (problem.nonlinear_objective, yes, no, lambda _: f"Objective '{objective}'"),
+        (problem.nonlinear_objective, yes, no, lambda _: f"Objective '{problem.objective_name}'"),
         (
             problem.nonlinear_rows,
             np.isfinite(problem.row_upper),
             np.isfinite(problem.row_lower),
-            lambda row: f"Constraint '{row_name(row)}'",
+            lambda row: f"Constraint '{problem.row_name(row)}'",
         ),
     ]
     verdict = Convexity()

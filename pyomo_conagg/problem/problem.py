@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from .arrays import Bools, Floats, Ints, Matrix
+from .arrays import Bools, Floats, Ints, Matrix, widened
 from .functions import Convexity, Functions
 
 
@@ -53,6 +53,8 @@ class Problem:
     nonlinear_rows: Functions | None = None
     convexity: Convexity = field(default_factory=Convexity)
     column_name: Callable[[int], str] = "x[{}]".format
+    row_name: Callable[[int], str] = "row[{}]".format
+    objective_name: str = ""
 
     @property
     def rows(self) -> int:
@@ -80,6 +82,11 @@ class Problem:
         for curves in (self.nonlinear_objective, self.nonlinear_rows):
             is_in_curve[curves.pattern.indices if curves else []] = True
         return is_in_curve
+
+    @cached_property
+    def is_linear_row(self) -> Bools:
+        curves = self.nonlinear_rows
+        return np.diff(curves.top.indptr) == 0 if curves else np.ones(self.rows, dtype=bool)
 
     def objective(self, point: Floats) -> float:
         curve = self.nonlinear_objective
@@ -176,6 +183,43 @@ class Problem:
             families=(),
             nonlinear_objective=curve and curve.over(columns),
             nonlinear_rows=curves.over(columns) if curves and len(curves.rows) else None,
+            column_name=_Renumbered(self.column_name, columns),
+            row_name=_Renumbered(self.row_name, rows),
+        )
+
+    def with_columns(
+        self, lower: Floats, upper: Floats, cost: Floats | float = 0, entries: Matrix | None = None
+    ) -> "Problem":
+        """More continuous variables. `entries` has their coefficients in the present rows."""
+        more, width = (0, len(lower)), self.columns + len(lower)
+        return replace(
+            self,
+            cost=np.append(self.cost, np.broadcast_to(cost, len(lower))),
+            matrix=widened(self.matrix, width)
+            if entries is None
+            else sparse.hstack([self.matrix, entries], format="csr"),
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            integer=np.pad(self.integer, more),
+            start=None if self.start is None else np.pad(self.start, more, constant_values=np.nan),
+            nonlinear_objective=self.nonlinear_objective
+            and self.nonlinear_objective.widened(width),
+            nonlinear_rows=self.nonlinear_rows and self.nonlinear_rows.widened(width),
+            column_name=_Renumbered(self.column_name, range(self.columns)),
+        )
+
+    def with_rows(self, matrix: Matrix, lower: Floats | float, upper: Floats | float) -> "Problem":
+        """More linear rows."""
+        count, curves = matrix.shape[0], self.nonlinear_rows
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, matrix], format="csr"),
+            row_lower=np.append(self.row_lower, np.broadcast_to(lower, count)),
+            row_upper=np.append(self.row_upper, np.broadcast_to(upper, count)),
+            row_shift=np.pad(self.row_shift, (0, count)),
+            nonlinear_rows=curves
+            and curves.combine(sparse.eye_array(self.rows + count, self.rows, format="csr")),
+            row_name=_Renumbered(self.row_name, range(self.rows)),
         )
 
     def all_curves(self) -> Functions | None:
@@ -188,3 +232,14 @@ class Problem:
         if objective:
             return objective.combine(sparse.eye_array(self.rows + 1, 1, k=-self.rows, format="csr"))
         return None
+
+
+@dataclass(frozen=True, eq=False)
+class _Renumbered:
+    """The names of some of another problem's rows or columns, and then of added ones."""
+
+    name: Callable[[int], str]
+    numbers: Ints | range
+
+    def __call__(self, at: int) -> str:
+        return self.name(int(self.numbers[at])) if at < len(self.numbers) else f"auxiliary[{at}]"

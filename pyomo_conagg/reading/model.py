@@ -13,11 +13,8 @@ from scipy import sparse
 
 from ..problem.arrays import Floats, Matrix
 from ..problem.convexity import judge_convexity
-from ..problem.implied_bounds import implied_bounds
 from ..problem.problem import Problem
-from ..problem.stated_bounds import stated_bounds
-from ..problem.taken_bounds import TakenBounds
-from .components import Components, collect
+from .components import collect
 from .faults import not_finite, unreadable
 from .nonlinear import read_functions, without_fixed
 from .rows import Columns, Rows, Terms, over_free, read_rows
@@ -35,26 +32,6 @@ class Fixed:
 
 
 @dataclass(frozen=True, eq=False)
-class RowBounds:
-    """The bounds that a proof of convexity took from the rows, in the order of taking."""
-
-    steps: list[TakenBounds]
-
-    def credited(self, slopes: Floats, multipliers: Floats) -> Floats:
-        """The multipliers, with the prices of these bounds, among `slopes`, back on their rows."""
-        for step in reversed(self.steps):
-            before, multipliers = multipliers, step.credited(slopes, multipliers)
-            slopes = slopes + (multipliers - before) @ step.problem.matrix
-        return multipliers
-
-    def of(self, variables: list[Any]) -> list[tuple[Any, float, float]]:
-        """Each variable that got one, with both of its bounds."""
-        problem = self.steps[-1].problem
-        columns = np.concatenate([step.columns for step in self.steps]).tolist()
-        return [(variables[j], float(problem.lower[j]), float(problem.upper[j])) for j in columns]
-
-
-@dataclass(frozen=True, eq=False)
 class Reading:
     """A `Problem`, and the components of the model that its rows and columns stand for."""
 
@@ -66,7 +43,6 @@ class Reading:
     suffixes: list[Any]
     row_terms: Terms
     objective_terms: Terms  # as row 0, negated if the objective is maximised
-    stated_bounds: RowBounds | None
     fixed: Fixed
 
 
@@ -117,9 +93,11 @@ def read(
             nonlinear_objective=curved_objective and without_fixed(curved_objective, fixed, values),
             nonlinear_rows=curved_rows and without_fixed(curved_rows, fixed, values),
             column_name=_Names(variables),
+            row_name=_Names(found.rows),
+            objective_name=getattr(found.objective, "name", ""),
         )
-        # What one shard's rows imply for the shared variables would not bind the other shards.
-        problem, stated = _with_convexity(problem, found, from_rows=not first)
+        if not problem.is_linear:
+            problem = replace(problem, convexity=judge_convexity(problem))
         return Reading(
             problem,
             model,
@@ -129,7 +107,6 @@ def read(
             found.suffixes,
             rows.nonlinear,
             objective.nonlinear,
-            stated,
             Fixed(
                 list(compress(columns.variables, fixed)),
                 objective.matrix[:, np.flatnonzero(fixed)].toarray()[0],
@@ -155,25 +132,6 @@ def assuming_convex(reading: Reading) -> Reading:
     """The same reading, with the user's word in place of a proof of convexity."""
     convex = replace(reading.problem.convexity, proven=True, disproven=False)
     return replace(reading, problem=replace(reading.problem, convexity=convex))
-
-
-def _with_convexity(
-    problem: Problem, found: Components, *, from_rows: bool
-) -> tuple[Problem, RowBounds | None]:
-    if problem.is_linear:
-        return problem, None
-    names = getattr(found.objective, "name", ""), _Names(found.rows)
-    convexity = judge_convexity(problem, *names)
-    if convexity.proven or not from_rows:
-        return replace(problem, convexity=convexity), None
-    stated = stated_bounds(problem)
-    within = judge_convexity(stated.problem, *names) if stated else convexity
-    if stated and within.proven:
-        return stated.problem, RowBounds([stated])
-    implied = implied_bounds(stated.problem if stated else problem)
-    if implied and judge_convexity(implied.problem, *names).proven:
-        return implied.problem, RowBounds([stated, implied] if stated else [implied])
-    return replace(problem, convexity=within), None
 
 
 def _read_objective(objective: Any, sense: int, walk: Walk, columns: Columns) -> Rows:

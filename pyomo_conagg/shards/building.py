@@ -126,7 +126,9 @@ def _own_part(whole: Problem, rows: Any, shared: int) -> Problem:
     columns = np.arange(whole.columns)
     part = replace(whole, families=()) if len(rows) == whole.rows else whole.part(rows, columns)
     cost = np.where(columns < shared, 0, whole.cost)
-    return replace(part, cost=cost, offset=0.0, nonlinear_objective=None, column_name=str)
+    return replace(
+        part, cost=cost, offset=0.0, nonlinear_objective=None, column_name=str, row_name=str
+    )
 
 
 def _scenarios(problem: Problem, shared: int, own: list[Any]) -> Scenarios:

@@ -11,6 +11,7 @@ from ..context import Context
 from ..errors import ModelError, OptionError
 from ..methods.driver import drive
 from ..methods.task import Task
+from ..presolve.reduction import Chain
 from ..problem.problem import Problem
 from ..problem.solution import Record, Solution, Status
 from ..settings import Settings
@@ -97,9 +98,8 @@ def solve_sharded(
             context.note(f"In shard {crossed[0]!r} a lower limit or bound is above its upper.")
             solution = Solution(Status.INFEASIBLE, settings.method, bound=math.inf)
         else:
-            solution = drive(
-                Task(core, Plan.keeping_all(core.rows), context, remote=shards), listen
-            )
+            task = Task(core, Plan.keeping_all(core.rows), context, remote=shards)
+            solution = drive(task, Chain(core), listen)
         answers = collect_answers(shards, solution, recipe, keys, settings.client)
         return replace(solution, remote=()), answers
 

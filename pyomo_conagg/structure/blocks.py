@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..presolve.row_bounds import RowBounds, is_singleton
 from ..problem.arrays import Bools, Ints
 from ..problem.problem import Problem
 from .networks import Networks, find_networks
-from .singletons import Singletons
 from .splits import Split, Splitter
 
 # With fewer rows than these in all blocks, or in the mean block, a split is an accident.
@@ -41,7 +41,7 @@ class Blocks:
     row_block: Ints
     column_block: Ints
     networks: Networks
-    singletons: Singletons
+    singletons: Ints  # the rows that are read as bounds
 
 
 def find_blocks(
@@ -59,15 +59,14 @@ def find_blocks(
         return None
     active = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
     active &= np.diff(problem.pattern.indptr) > 0
-    singletons = Singletons.among(problem, active if chosen is None else active & ~chosen)
-    active[singletons.rows] = False
-    tightened = singletons.tightened(problem)
-    if (tightened.lower > tightened.upper).any():
+    singletons = np.flatnonzero(
+        is_singleton(problem) & (active if chosen is None else active & ~chosen)
+    )
+    active[singletons] = False
+    bounds = RowBounds.of(problem, singletons)
+    if bounds.is_crossed:
         return None
-    if problem.nonlinear_rows:
-        allowed = allowed.copy()
-        allowed[problem.nonlinear_rows.rows] = False
-    splitter = Splitter(problem, active, allowed)
+    splitter = Splitter(problem, active, allowed & problem.is_linear_row)
 
     def described(split: Split | None) -> Blocks | None:
         if split is None:
@@ -75,7 +74,7 @@ def find_blocks(
         needed = max(_FEWEST_ROWS, 0 if is_asked else _FEWEST_ROWS_EACH * split.count)
         if (split.row_block >= 0).sum() < needed:
             return None
-        networks = find_networks(tightened, split.row_block, split.column_block, split.count)
+        networks = find_networks(bounds.problem, split.row_block, split.column_block, split.count)
         if split.count < 2 and not networks.is_network.all():
             return None
         linking = np.flatnonzero(split.linking)

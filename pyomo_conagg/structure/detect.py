@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..presolve.lifting import with_link_variables, with_surplus_arcs
+from ..presolve.reduction import Chain
 from ..problem.arrays import Bools
 from ..problem.problem import Problem
 from .blocks import Blocks, find_blocks
-from .lifting import with_link_variables, with_surplus_arcs
 from .many_rows import may_be_aggregated, plan_rows, surplus_rows
 from .plan import Decision, Hints, Plan, Role
 from .scenarios import Scenarios, find_scenarios
@@ -80,18 +81,17 @@ def _plan_lifted(problem: Problem, allowed: Bools, hints: Hints) -> Plan | None:
     """The plan for blocks that appear once the problem has more variables."""
     if not problem.convexity.proven or problem.nonlinear_rows:
         return None
-    linked = with_link_variables(problem) or problem
-    added = (0, linked.rows - problem.rows)
+    linked = Chain(problem).then(with_link_variables(problem))
+    added = (0, linked.problem.rows - problem.rows)
     allowed = np.pad(allowed, added, constant_values=True)
     chosen = None if hints.complicating is None else allowed
-    in_blocks = np.ones(linked.rows, dtype=bool) if chosen is None else ~chosen
-    for lifted in (linked, with_surplus_arcs(linked, in_blocks)):
-        if lifted is None or lifted is problem:
-            continue
-        arcs = lifted.columns - linked.columns
-        blocks = find_blocks(lifted, allowed, chosen, adaptive=True, arcs=arcs)
+    in_blocks = np.ones(len(allowed), dtype=bool) if chosen is None else ~chosen
+    surplus = with_surplus_arcs(linked.problem, in_blocks)
+    for lifted in [linked] * bool(linked.steps) + [linked.then(surplus)] * bool(surplus):
+        arcs = lifted.problem.columns - linked.problem.columns
+        blocks = find_blocks(lifted.problem, allowed, chosen, adaptive=True, arcs=arcs)
         if blocks and blocks.pays:
-            notes = (_LINKED.format(added[1]),) if linked is not problem else ()
+            notes = (_LINKED.format(added[1]),) if linked.steps else ()
             return replace(_plan_blocks(problem, blocks, hints), lifted=lifted, notes=notes)
     return None
 

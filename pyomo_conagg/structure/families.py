@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from ..presolve.slacks import without_slacks
 from ..problem.arrays import Bools, Ints, Matrix
 from ..problem.problem import Family, Problem
-from ..problem.slacks import Slacks
 
 # Families this small are judged together: some models name each row apart.
 _SMALL_FAMILY = 50
@@ -21,12 +21,11 @@ def pooled(problem: Problem) -> list[Family]:
     return [*families, Family("other rows", np.flatnonzero(is_other))]
 
 
-def without_slacks(problem: Problem, among: Bools) -> Problem:
+def as_ranges(problem: Problem, among: Bools) -> Problem:
     """With ranges in place of those of these equations that have a slack, if they are many."""
     fewest = max(_SMALL_FAMILY, _SLACK_SHARE * np.count_nonzero(among))
-    is_equation = among & (problem.row_lower == problem.row_upper)
-    slacks = Slacks.find(problem, is_equation) if np.count_nonzero(is_equation) > fewest else None
-    return slacks.folded() if slacks and len(slacks.rows) > fewest else problem
+    slacks = without_slacks(problem, among, fewest + 1)
+    return slacks.problem if slacks else problem
 
 
 def take_rows(matrix: Matrix, rows: Ints) -> Matrix:

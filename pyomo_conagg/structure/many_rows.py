@@ -6,7 +6,7 @@ import numpy as np
 
 from ..problem.arrays import Bools, Ints, ones_like
 from ..problem.problem import Problem
-from .families import pooled, take_rows, without_slacks
+from .families import as_ranges, pooled, take_rows
 from .partitions import Partitions
 from .plan import Decision, Hints, Plan, Role
 
@@ -27,7 +27,7 @@ def may_be_aggregated(problem: Problem) -> Bools:
 
 def surplus_rows(problem: Problem, allowed: Bools, among: int) -> Bools:
     """The inequalities that are worth leaving out. None, if they are few `among` so many rows."""
-    problem = without_slacks(problem, allowed)
+    problem = as_ranges(problem, allowed)
     candidates = allowed & (problem.row_lower < problem.row_upper) & ~_is_logical(problem)
     surplus = np.zeros(problem.rows, dtype=bool)
     if candidates.sum() < _FEWEST_ROWS:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..problem.arrays import Bools, Floats, Ints, Matrix, reduce_rows
+from ..problem.arrays import Bools, Floats, Ints, uniform_rows
 from ..problem.problem import Problem
 
 # Supplies are sums of the demands, and entries are products, so neither is exact.
@@ -35,13 +35,6 @@ class Networks:
     columns: Ints  # for each arc, as are the next two
     tails: Ints
     heads: Ints
-
-
-def uniform_rows(matrix: Matrix) -> tuple[Bools, Floats]:
-    """The rows whose entries are all of one size, and each row's largest size."""
-    sizes = np.abs(matrix.data)
-    largest = reduce_rows(np.maximum, matrix, sizes, 1)
-    return reduce_rows(np.minimum, matrix, sizes, 1) > largest * (1 - _ROUNDOFF), largest
 
 
 def find_networks(

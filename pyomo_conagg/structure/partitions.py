@@ -8,7 +8,7 @@ import numpy as np
 
 from ..problem.arrays import Bools, Ints, Matrix, renumbered
 from ..problem.problem import Problem
-from .families import pooled, take_rows, without_slacks
+from .families import as_ranges, pooled, take_rows
 from .groups import group_family, in_runs
 
 
@@ -32,7 +32,7 @@ class Partitions(Sequence[Ints]):
     @cached_property
     def _found(self) -> tuple[list[Ints], list[str], Ints]:
         if self._groups is None:
-            ranges = without_slacks(self._problem, self._complicating)
+            ranges = as_ranges(self._problem, self._complicating)
             return _by_likeness(ranges, self._complicating)
         partition = np.full(self._problem.rows, -1, dtype=np.int32)
         rows = np.flatnonzero(self._complicating)

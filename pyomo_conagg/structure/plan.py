@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..presolve.reduction import Chain
 from ..problem.arrays import Bools, Ints
-from ..problem.problem import Problem
 from .blocks import Blocks
 from .scenarios import Scenarios
 
@@ -59,7 +59,7 @@ class Plan:
     linearised: Bools | None = None  # the rows that a subsolver gets only tangents of
     scenarios: Scenarios | None = None
     blocks: Blocks | None = None
-    lifted: Problem | None = None  # what the blocks are of, if that has more variables
+    lifted: Chain | None = None  # what the blocks are of, if that has more variables
 
     @cached_property
     def complicating(self) -> Ints:

@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..problem.arrays import Bools, Ints, reduce_rows
+from ..problem.arrays import Bools, Ints, reduce_rows, uniform_rows
 from ..problem.problem import Problem
-from .networks import uniform_rows
 
 # A split is of no use if one block is most of the model, or if most rows are linking.
 _LARGEST_BLOCK = 0.6

@@ -8,8 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyomo_conagg
+from pyomo_conagg.presolve.chain import presolve
+from pyomo_conagg.presolve.lifting import with_link_variables
 from pyomo_conagg.reading.model import read
-from pyomo_conagg.structure.lifting import with_link_variables
+from pyomo_conagg.settings import Settings
 from tests.support.checks import assert_kkt, assert_optimal, condition, solve, with_duals
 
 from .models import Style, flows, whole
@@ -154,4 +156,5 @@ def test_an_implied_bound_may_rest_on_a_stated_one():
     ],
 )
 def test_a_row_that_lets_a_variable_be_negative_proves_nothing(relation, lower):
-    assert not read(cube(relation, lower)).problem.convexity.proven
+    problem = read(cube(relation, lower)).problem
+    assert not presolve(problem, Settings()).problem.convexity.proven

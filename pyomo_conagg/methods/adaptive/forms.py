@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...presolve.kinks import with_epigraphs
 from ...problem.claims import Claim
 from ...structure.plan import Plan
 from ..task import Task
-from .kinks import without_kinks
 from .many_rows import solve_by_rows, solve_directly
 from .scenarios.method import solve_by_scenarios, solve_with_means
 from .scouting import scouted
@@ -19,14 +19,28 @@ def iterate(task: Task) -> Iterator[Claim]:
     if task.remote:
         partition = task.remote.partition()
         yield from solve_with_means(task, partition, np.inf) if partition else solve_by_rows(task)
-    elif lifted := without_kinks(_rows_only(task), solve_by_rows):
+    elif lifted := _without_kinks(_rows_only(task)):
         yield from lifted
     else:
-        if lifted := without_kinks(_rows_only(task), solve_by_rows, norms=True):
+        if lifted := _without_kinks(_rows_only(task), norms=True):
             yield from _smooth(replace(task, is_patient=False))
             task.context.note("Ipopt fails near the apex of a norm, so tangents take its place.")
             yield from lifted
         yield from _smooth(task)
+
+
+def _without_kinks(task: Task, *, norms: bool = False) -> Iterator[Claim] | None:
+    lifted = with_epigraphs(task.problem, norms=norms)
+    if lifted is None:
+        return None
+    problem, linearised = task.problem, lifted.is_kinked
+    more = (0, lifted.problem.rows - problem.rows)
+    was_complicating = np.pad(task.plan.is_complicating, more)
+    groups = np.pad((task.plan.partitions or (np.full(problem.rows, -1),))[0], more)
+    ungrouped = linearised & ~was_complicating
+    groups[ungrouped] = groups.max(initial=0) + 1 + np.arange(ungrouped.sum())
+    plan = Plan(was_complicating | linearised, (groups,), forced=True, linearised=linearised)
+    return map(lifted.postsolve, solve_by_rows(replace(task, problem=lifted.problem, plan=plan)))
 
 
 def _smooth(task: Task) -> Iterator[Claim]:

@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...clock import Stopped
+from ...presolve.slacks import without_slacks
 from ...problem.arrays import Floats
 from ...problem.check import column_violation
 from ...problem.claims import Candidate, Claim, Infeasible, Iterate
-from ...problem.slacks import Slacks
 from ...structure.plan import Plan
 from ...subsolvers.base import Outcome, Subsolution
 from ..task import StoppedDirect, Task
@@ -33,10 +33,12 @@ _MOST_HELD = 0.5  # of the complicating rows; past that the rest may as well com
 
 def solve_by_rows(task: Task) -> Iterator[Claim]:
     """Return without a final claim where aggregation stops paying."""
-    slacks = None if task.context.foreign else Slacks.find(task.problem, task.plan.is_complicating)
+    slacks = (
+        None if task.context.foreign else without_slacks(task.problem, task.plan.is_complicating)
+    )
     if slacks is None:
         return _Rounds(task).claims()
-    return map(slacks.unfolded, _Rounds(replace(task, problem=slacks.folded())).claims())
+    return map(slacks.postsolve, _Rounds(replace(task, problem=slacks.problem)).claims())
 
 
 def solve_directly(task: Task) -> Iterator[Claim]:

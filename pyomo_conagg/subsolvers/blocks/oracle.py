@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...context import Context
+from ...presolve.row_bounds import RowBounds
 from ...problem.arrays import Bools, Floats, Ints
 from ...problem.problem import Problem
 from ...structure.blocks import Blocks
@@ -48,7 +49,8 @@ class Oracle:
     """`problem` here has its rows of one variable in its bounds."""
 
     def __init__(self, problem: Problem, blocks: Blocks, context: Context) -> None:
-        self.problem, self.blocks = blocks.singletons.tightened(problem), blocks
+        self._bounds = RowBounds.of(problem, blocks.singletons)
+        self.problem, self.blocks = self._bounds.problem, blocks
         self._context = context
         self.linking_matrix = problem.matrix[blocks.linking]
         self.links = Links(self.problem, blocks.linking, np.flatnonzero(blocks.column_block < 0))
@@ -59,8 +61,9 @@ class Oracle:
         cls, lower: Floats, upper: Floats, problem: Problem, blocks: Blocks, context: Context
     ) -> "Oracle":
         """The oracle for other bounds, under which other blocks may be networks."""
-        problem = blocks.singletons.tightened(replace(problem, lower=lower, upper=upper))
-        networks = find_networks(problem, blocks.row_block, blocks.column_block, blocks.count)
+        problem = replace(problem, lower=lower, upper=upper)
+        tightened = RowBounds.of(problem, blocks.singletons).problem
+        networks = find_networks(tightened, blocks.row_block, blocks.column_block, blocks.count)
         return cls(problem, replace(blocks, networks=networks), context)
 
     def sweep(self, cost: Floats, curved: bool = False) -> Sweep:
@@ -140,8 +143,9 @@ class Oracle:
 
     def with_singletons(self, multipliers: Floats, gradient: Floats) -> Floats:
         """Fill in the multipliers of the rows of one variable, from those of all other rows."""
-        self.blocks.singletons.price(self.problem, gradient, multipliers)
-        return multipliers
+        if not len(self.blocks.singletons):
+            return multipliers
+        return self._bounds.priced(multipliers, gradient + multipliers @ self.problem.matrix)
 
     def price_range(self) -> tuple[Floats, Floats]:
         """For each linking row, limits within which some optimal multipliers lie.

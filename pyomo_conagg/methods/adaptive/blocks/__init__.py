@@ -8,14 +8,16 @@ networks share links of convex cost, and by a linear program otherwise.
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from ....presolve.reduction import Chain
+from ....presolve.substitution import Substitution
 from ....problem.claims import Claim
 from ....subsolvers.blocks.oracle import Oracle
 from ...task import Task
 from .congestion import has_load_costs
 from .equilibrium import solve_by_paths
 from .generation import solve_by_master
-from .lowering import lowered
-from .substitution import Substitution
 
 
 def solve_by_blocks(task: Task) -> Iterator[Claim]:
@@ -23,16 +25,13 @@ def solve_by_blocks(task: Task) -> Iterator[Claim]:
     blocks = task.plan.blocks
     if blocks is None or task.context.foreign:
         return
-    problem, tolerance = task.plan.lifted or task.problem, task.context.settings.feasibility_tol
-    has_paths = not problem.is_linear and bool(blocks.networks.is_network.all())
-    substitution = Substitution.of(problem, blocks) if has_paths else None
-    problem = substitution.problem if substitution else problem
-    oracle = Oracle(problem, blocks, task.context)
-    claims = _solve(replace(task, problem=problem), oracle, has_paths)
-    if problem is task.problem:
-        yield from claims
-    else:
-        yield from (lowered(task.problem, claim, substitution, tolerance) for claim in claims)
+    chain = task.plan.lifted or Chain(task.problem)
+    has_paths = not chain.problem.is_linear and bool(blocks.networks.is_network.all())
+    if has_paths:
+        links = np.flatnonzero(blocks.column_block < 0)
+        chain = chain.then(Substitution.of(chain.problem, blocks.linking, links))
+    oracle = Oracle(chain.problem, blocks, task.context)
+    yield from map(chain.postsolve, _solve(replace(task, problem=chain.problem), oracle, has_paths))
 
 
 def _solve(task: Task, oracle: Oracle, has_paths: bool) -> Iterator[Claim]:

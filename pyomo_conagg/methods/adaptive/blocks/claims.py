@@ -86,8 +86,8 @@ def candidate_at(oracle: Oracle, sweep: Sweep, prices: Floats, point: Floats) ->
         return Candidate(point)
     multipliers = oracle.multipliers(sweep)
     multipliers[oracle.blocks.linking] = prices
-    if len(oracle.blocks.singletons.rows):
-        oracle.with_singletons(multipliers, oracle.problem.gradient(point))
+    if len(oracle.blocks.singletons):
+        multipliers = oracle.with_singletons(multipliers, oracle.problem.gradient(point))
     return Candidate(point, multipliers, certifies=True)
 
 

@@ -9,22 +9,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ....problem.arrays import Floats, Matrix
-from ....problem.problem import Problem
-from ....structure.blocks import Blocks
+from ..problem.arrays import Floats, Ints, Matrix
+from ..problem.problem import Problem
+from .reduction import Reduction
 
 
 @dataclass(frozen=True, eq=False)
-class Substitution:
+class Substitution(Reduction):
     """The rows of `problem` are the original's, less `taken` times them."""
 
-    problem: Problem
     taken: Matrix
 
     @classmethod
-    def of(cls, problem: Problem, blocks: Blocks) -> "Substitution | None":
-        """None unless it leaves every link variable in one row, and they were not so already."""
-        linking, columns = blocks.linking, np.flatnonzero(blocks.column_block < 0)
+    def of(cls, problem: Problem, linking: Ints, columns: Ints) -> "Substitution | None":
+        """None unless it leaves each of these link variables in one row, and they were not so."""
         links = problem.matrix[linking][:, columns]
         is_shared = np.bincount(links.indices, minlength=len(columns)) > 1
         is_equation = (problem.row_lower == problem.row_upper)[linking]
@@ -50,8 +48,8 @@ class Substitution:
             row_upper=problem.row_upper - shift,
             row_shift=problem.row_shift + shift,
         )
-        return cls(rewritten, taken)
+        return cls(problem, rewritten, taken)
 
-    def restored(self, multipliers: Floats) -> Floats:
+    def multipliers(self, multipliers: Floats, point: Floats) -> Floats:
         """The multipliers that give the original's rows the same sum."""
         return multipliers - multipliers @ self.taken

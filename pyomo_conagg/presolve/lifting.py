@@ -1,21 +1,25 @@
-"""Gives a model the variables that its blocks need, where the user wrote it without them.
-
-A lifted problem starts with the original's rows and columns, and has the same optimum. So the way
-back is to drop the rest of a point, and of its multipliers.
-"""
+"""Gives a model the variables that its blocks need, where the user wrote it without them."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from ..problem.arrays import Bools, Floats, Matrix, entry_rows, reduce_rows, widened
+from ..problem.arrays import Bools, Floats, Matrix, entry_rows, reduce_rows, uniform_rows
+from ..problem.claims import Iterate
 from ..problem.multiples import as_multiples
 from ..problem.problem import Problem
-from .networks import uniform_rows
+from .reduction import Reduction
+
+_MET = 1e-8  # rows that are violated by no more than this leave the objective as it is
 
 
-def with_link_variables(problem: Problem) -> Problem | None:
+class _Lifting(Reduction):
+    def measures(self, iterate: Iterate) -> Iterate:
+        return iterate if iterate.violation <= _MET else self.remeasured(iterate)
+
+
+def with_link_variables(problem: Problem) -> Reduction | None:
     """A variable and an equation for each sum of variables within the objective's curves.
 
     The sums must share no variable. Only then is a convex objective convex in each of them.
@@ -42,19 +46,13 @@ def with_link_variables(problem: Problem) -> Problem | None:
     # The objective may be convex only within the range that the variables' bounds give a sum.
     least = _extreme(sums, problem.lower, problem.upper)
     most = _extreme(sums, problem.upper, problem.lower)
-    return replace(
-        _with_columns(problem, least, most),
-        matrix=sparse.block_array(
-            [[problem.matrix, None], [sums, -sparse.eye_array(count)]], format="csr"
-        ),
-        row_lower=np.pad(problem.row_lower, (0, count)),
-        row_upper=np.pad(problem.row_upper, (0, count)),
-        row_shift=np.pad(problem.row_shift, (0, count)),
-        nonlinear_objective=replace(curve, layers=tuple(layers)),
-    )
+    equations = sparse.hstack([sums, -sparse.eye_array(count)], format="csr")
+    lifted = problem.with_columns(least, most).with_rows(equations, 0, 0)
+    curve = replace(curve, layers=tuple(layers))
+    return _Lifting(problem, replace(lifted, start=None, nonlinear_objective=curve))
 
 
-def with_surplus_arcs(problem: Problem, candidates: Bools) -> Problem | None:
+def with_surplus_arcs(problem: Problem, candidates: Bools) -> Reduction | None:
     """Equations for the `candidates` that look like nodes at which flow may be left over.
 
     Each gets a variable for what is left, which is an arc back to the node that has no row.
@@ -76,27 +74,13 @@ def with_surplus_arcs(problem: Problem, candidates: Bools) -> Problem | None:
     rows, count = np.flatnonzero(is_node), int(is_node.sum())
     entries = (np.where(has_lower, -sizes, sizes)[rows], (rows, np.arange(count)))
     arcs = sparse.csr_array(entries, shape=(problem.rows, count))
-    return replace(
-        _with_columns(problem, np.zeros(count), np.full(count, np.inf)),
-        matrix=sparse.hstack([matrix, arcs], format="csr"),
+    lifted = replace(
+        problem.with_columns(np.zeros(count), np.full(count, np.inf), entries=arcs),
+        start=None,
         row_lower=np.where(is_node & has_upper, problem.row_upper, problem.row_lower),
         row_upper=np.where(is_node & has_lower, problem.row_lower, problem.row_upper),
     )
-
-
-def _with_columns(problem: Problem, lower: Floats, upper: Floats) -> Problem:
-    """More variables, which have these bounds and occur nowhere."""
-    count, curve = len(lower), problem.nonlinear_objective
-    return replace(
-        problem,
-        cost=np.pad(problem.cost, (0, count)),
-        matrix=widened(problem.matrix, problem.columns + count),
-        lower=np.append(problem.lower, lower),
-        upper=np.append(problem.upper, upper),
-        integer=np.pad(problem.integer, (0, count)),
-        start=None,
-        nonlinear_objective=curve and curve.widened(problem.columns + count),
-    )
+    return _Lifting(problem, lifted)
 
 
 def _extreme(sums: Matrix, if_added: Floats, if_taken: Floats) -> Floats:

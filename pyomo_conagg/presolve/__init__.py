@@ -1,0 +1,1 @@
+"""Reductions: rewrites of a `Problem`, each with its postsolve."""

@@ -1,0 +1,23 @@
+"""The reductions that every model gets before its structure is looked for."""
+
+from collections.abc import Callable
+
+from ..problem.problem import Problem
+from ..settings import Settings
+from .reduction import Chain, Reduction
+from .row_bounds import bounds_for_convexity
+
+REDUCTIONS: tuple[Callable[[Problem, Settings], Reduction | Chain | None], ...] = (
+    bounds_for_convexity,
+)
+"""In the order in which they are tried. Each returns None where it does not apply.
+
+With the option `shards`, the problem lacks the shards' rows, which may have any of its variables.
+"""
+
+
+def presolve(problem: Problem, settings: Settings) -> Chain:
+    chain = Chain(problem)
+    for reduce in REDUCTIONS:
+        chain = chain.then(reduce(chain.problem, settings))
+    return chain
