@@ -10,12 +10,13 @@ import numpy as np
 from pyomo.core import Objective, Var
 from pyomo.core.base.block import BlockData
 
+from .. import tuning
 from ..errors import ModelError
 from ..problem.problem import Problem
 from ..reading.model import Reading, garbage_collection_paused, read
 from ..structure.many_rows import plan_rows
 from ..structure.plan import Hints
-from ..structure.scenarios import LARGEST_COPY, Scenarios, split_off_copies
+from ..structure.scenarios import Scenarios, split_off_copies
 from .names import Names
 from .shard import Outline, Shard
 from .unchanged import mark, mutable_data, require_core_unchanged, require_marked, require_same_data
@@ -143,7 +144,7 @@ def _scenarios(problem: Problem, shared: int, own: list[Any]) -> Scenarios:
         raise ModelError(
             f"its variable '{name}' is not in a scenario. A shard's own variables must be "
             f"continuous, occur in rows, and fall into linear blocks of at most "
-            f"{LARGEST_COPY} rows and variables. Declare any other variable in the model itself."
+            f"{tuning.LARGEST_COPY} rows and variables. Declare any other variable in the model itself."
         )
     return scenarios
 

@@ -4,26 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import tuning
 from ..presolve.row_bounds import RowBounds, is_singleton
 from ..problem.arrays import Bools, Ints
 from ..problem.problem import Problem
 from .networks import Networks, find_networks
 from .splits import Split, Splitter
-
-# With fewer rows than these in all blocks, or in the mean block, a split is an accident.
-_FEWEST_ROWS = 6
-_FEWEST_ROWS_EACH = 2
-
-# HiGHS solves a linear model with fewer variables than these before decomposition gets going.
-_FEWEST_ARCS = 10_000
-_FEWEST_COLUMNS = 40_000
-
-# With few commodities, a linear master is almost as large as the model.
-_ROWS_PER_LINK = 4
-
-# Blocks that need a general solver gain only if they are many, and loosely tied.
-_FEWEST_BLOCKS = 100
-_ROWS_PER_LINKING_ROW = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +41,7 @@ def find_blocks(
     if not _may_split(problem, chosen):
         return None
     is_asked = chosen is not None
-    if adaptive and not is_asked and problem.is_linear and problem.columns < _FEWEST_ARCS:
+    if adaptive and not is_asked and problem.is_linear and problem.columns < tuning.FEWEST_ARCS:
         return None
     active = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
     active &= np.diff(problem.pattern.indptr) > 0
@@ -71,7 +57,9 @@ def find_blocks(
     def described(split: Split | None) -> Blocks | None:
         if split is None:
             return None
-        needed = max(_FEWEST_ROWS, 0 if is_asked else _FEWEST_ROWS_EACH * split.count)
+        needed = max(
+            tuning.FEWEST_BLOCK_ROWS, 0 if is_asked else tuning.FEWEST_ROWS_PER_BLOCK * split.count
+        )
         if (split.row_block >= 0).sum() < needed:
             return None
         networks = find_networks(bounds.problem, split.row_block, split.column_block, split.count)
@@ -90,13 +78,17 @@ def find_blocks(
         flows = described(splitter.around_nodes(arcs, by_equations=by_equations))
         if flows and flows.networks.is_network.all() and len(flows.networks.sources):
             return flows
-    if adaptive and problem.is_linear and problem.columns < _FEWEST_COLUMNS:
+    if adaptive and problem.is_linear and problem.columns < tuning.FEWEST_BLOCK_COLUMNS:
         return None
     return described(min(splitter.guesses(), key=lambda s: s.linking.sum() / s.count, default=None))
 
 
 def _may_split(problem: Problem, chosen: Bools | None) -> bool:
-    if problem.integer.any() or not problem.convexity.proven or problem.rows <= _FEWEST_ROWS:
+    if (
+        problem.integer.any()
+        or not problem.convexity.proven
+        or problem.rows <= tuning.FEWEST_BLOCK_ROWS
+    ):
         return False
     if chosen is not None and problem.nonlinear_rows and chosen[problem.nonlinear_rows.rows].any():
         return False
@@ -112,11 +104,11 @@ def _has_linear_blocks(problem: Problem, split: Split) -> bool:
 
 def _pays(problem: Problem, split: Split, networks: Networks) -> bool:
     if networks.is_network.all():
-        has_many = problem.rows >= _ROWS_PER_LINK * split.linking.sum()
-        return not problem.is_linear or bool(has_many and problem.columns >= _FEWEST_ARCS)
+        has_many = problem.rows >= tuning.ROWS_PER_LINK * split.linking.sum()
+        return not problem.is_linear or bool(has_many and problem.columns >= tuning.FEWEST_ARCS)
     return bool(
         problem.is_linear
-        and problem.columns >= _FEWEST_COLUMNS
-        and split.count >= _FEWEST_BLOCKS
-        and problem.rows >= _ROWS_PER_LINKING_ROW * split.linking.sum()
+        and problem.columns >= tuning.FEWEST_BLOCK_COLUMNS
+        and split.count >= tuning.FEWEST_BLOCKS
+        and problem.rows >= tuning.ROWS_PER_LINKING_ROW * split.linking.sum()
     )

@@ -3,18 +3,15 @@
 import numpy as np
 from scipy import sparse
 
+from .. import tuning
 from ..presolve.slacks import without_slacks
 from ..problem.arrays import Bools, Ints, Matrix
 from ..problem.problem import Family, Problem
 
-# Families this small are judged together: some models name each row apart.
-_SMALL_FAMILY = 50
-_SLACK_SHARE = 0.01  # of the rows; fewer equations than that cost little to keep
-
 
 def pooled(problem: Problem) -> list[Family]:
     """The large families, and one more of all other rows."""
-    families = [family for family in problem.families if len(family.rows) > _SMALL_FAMILY]
+    families = [family for family in problem.families if len(family.rows) > tuning.SMALL_FAMILY]
     is_other = np.ones(problem.rows, dtype=bool)
     for family in families:
         is_other[family.rows] = False
@@ -23,7 +20,7 @@ def pooled(problem: Problem) -> list[Family]:
 
 def as_ranges(problem: Problem, among: Bools) -> Problem:
     """With ranges in place of those of these equations that have a slack, if they are many."""
-    fewest = max(_SMALL_FAMILY, _SLACK_SHARE * np.count_nonzero(among))
+    fewest = max(tuning.SMALL_FAMILY, tuning.SLACK_SHARE * np.count_nonzero(among))
     slacks = without_slacks(problem, among, fewest + 1)
     return slacks.problem if slacks else problem
 

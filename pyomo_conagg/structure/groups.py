@@ -7,12 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import tuning
 from ..problem.arrays import Floats, Ints, Matrix, reduce_rows
 from ..problem.problem import Family
-
-# A vertex has one tight row for each variable. A few times as many groups find them quickly.
-_GROUPS_PER_VARIABLE = 4
-_SPARSE_ROW = 12
 
 
 class Grouping(NamedTuple):
@@ -27,9 +24,9 @@ def group_family(family: Family, chosen: Ints, gradients: Matrix, upward: Floats
     """
     counts = np.bincount(gradients.indices, minlength=gradients.shape[1])
     variables = int(np.count_nonzero(counts))
-    if gradients.nnz <= _SPARSE_ROW * len(chosen) and variables > 4 * _SPARSE_ROW:
+    if gradients.nnz <= tuning.SPARSE_ROW * len(chosen) and variables > 4 * tuning.SPARSE_ROW:
         return Grouping(_by_variable(gradients, counts), "by their main variables")
-    most = _GROUPS_PER_VARIABLE * max(variables, 4)
+    most = tuning.GROUPS_PER_VARIABLE * max(variables, 4)
     by_direction = _by_direction(gradients, upward, most)
     axes = [axis[chosen] for axis in family.axes() if axis.max() < most]
     if not axes:

@@ -4,15 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from .. import tuning
 from ..problem.arrays import Bools, Ints, ones_like
 from ..problem.problem import Problem
 from .families import as_ranges, pooled, take_rows
 from .partitions import Partitions
 from .plan import Decision, Hints, Plan, Role
-
-# Below these, the whole model is solved about as fast as a few relaxations of it.
-_FEWEST_ROWS = 500
-_ROWS_PER_VARIABLE = 3
 
 
 def may_be_aggregated(problem: Problem) -> Bools:
@@ -30,20 +27,20 @@ def surplus_rows(problem: Problem, allowed: Bools, among: int) -> Bools:
     problem = as_ranges(problem, allowed)
     candidates = allowed & (problem.row_lower < problem.row_upper) & ~_is_logical(problem)
     surplus = np.zeros(problem.rows, dtype=bool)
-    if candidates.sum() < _FEWEST_ROWS:
+    if candidates.sum() < tuning.FEWEST_SURPLUS_ROWS:
         return surplus
     for family in pooled(problem):
         rows = family.rows[candidates[family.rows]]
         surplus[rows] = len(rows) > 1.5 * _variables(problem, rows)
     # Families that are each too small may still outnumber the variables that they share.
     rest = np.flatnonzero(candidates & ~surplus)
-    surplus[rest] = len(rest) > _ROWS_PER_VARIABLE * _variables(problem, rest)
+    surplus[rest] = len(rest) > tuning.ROWS_PER_VARIABLE * _variables(problem, rest)
 
     count = surplus.sum()
-    if count < max(_FEWEST_ROWS, among / 3):
+    if count < max(tuning.FEWEST_SURPLUS_ROWS, among / 3):
         surplus[:] = False
-    elif count < _ROWS_PER_VARIABLE * problem.columns:
-        surplus &= count >= _ROWS_PER_VARIABLE * _variables(problem, np.flatnonzero(surplus))
+    elif count < tuning.ROWS_PER_VARIABLE * problem.columns:
+        surplus &= count >= tuning.ROWS_PER_VARIABLE * _variables(problem, np.flatnonzero(surplus))
     return surplus
 
 

@@ -6,20 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from .. import tuning
 from ..problem.arrays import Bools, Ints, Matrix, entry_rows
 from ..problem.problem import Problem
 from .copies import Copies, Parts, alike, copies_of, independent_parts
-
-LARGEST_COPY = 150
-"""In rows and in variables. Larger copies seldom share their optimal bases, which are dense."""
-
-_FEWEST_COPIES = 100
-_FEWEST_ROWS = 500
-_FEWEST_NAMED = 4  # copies, where the user has named their rows
-_COPIES_PER_SHARED_VARIABLE = 20
-_COPIES_PER_SUM = 100
-_MOST_SUMS = 20
-_TRIES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +25,17 @@ def find_scenarios(
     problem: Problem, allowed: Bools, is_named: bool, notes: list[str]
 ) -> Scenarios | None:
     """Copies made of `allowed` rows, if there are enough. `notes` is told of any passed over."""
-    fewest = _FEWEST_NAMED if is_named else _FEWEST_COPIES
-    if problem.columns < fewest or allowed.sum() < (fewest if is_named else _FEWEST_ROWS):
+    fewest = tuning.FEWEST_NAMED_COPIES if is_named else tuning.FEWEST_COPIES
+    if problem.columns < fewest or allowed.sum() < (
+        fewest if is_named else tuning.FEWEST_MERGED_ROWS
+    ):
         return None
     for is_shared in _guesses(problem):
         found = split_off_copies(problem, is_shared, allowed, fewest, notes, may_sum=True)
         merged = problem.rows - len(found.rows)
         if is_named and found.families and merged >= 0.8 * allowed.sum():
             return found
-        if merged >= _FEWEST_ROWS and _outnumber_their_variables(found):
+        if merged >= tuning.FEWEST_MERGED_ROWS and _outnumber_their_variables(found):
             return found
     return None
 
@@ -71,7 +63,7 @@ def split_off_copies(
     sums = problem.matrix[np.flatnonzero(is_sum)]
 
     found: list[Parts] = []
-    for parts in independent_parts(own, fewest, LARGEST_COPY):
+    for parts in independent_parts(own, fewest, tuning.LARGEST_COPY):
         parts = parts[allowed[parts.rows].all(axis=1)]
         integers = parts.columns[problem.integer[parts.columns]]
         if len(integers) >= fewest:
@@ -111,11 +103,13 @@ def _guesses(problem: Problem) -> Iterator[Bools]:
         is_curved[problem.pattern[problem.nonlinear_rows.rows].indices] = True
 
     distinct, columns = np.unique(counts[~is_curved], return_counts=True)
-    is_likely = (distinct[:-1] <= LARGEST_COPY) & (np.cumsum(columns)[:-1] >= problem.columns / 3)
+    is_likely = (distinct[:-1] <= tuning.LARGEST_COPY) & (
+        np.cumsum(columns)[:-1] >= problem.columns / 3
+    )
     cuts = np.flatnonzero(is_likely & (distinct[:-1] > 0))
     widest_first = cuts[np.argsort(distinct[cuts] / distinct[cuts + 1], kind="stable")]
     # The lowest cut is for shared variables that are each in few rows, as sparse features are.
-    for cut in dict.fromkeys([*widest_first[: _TRIES - 1], *cuts[:1]]):
+    for cut in dict.fromkeys([*widest_first[: tuning.SHARED_GUESSES - 1], *cuts[:1]]):
         yield is_curved | (counts > distinct[cut])
     if is_curved.any() and is_curved.mean() < 0.5 and not len(cuts):
         yield is_curved
@@ -124,7 +118,11 @@ def _guesses(problem: Problem) -> Iterator[Bools]:
 def _summing_rows(lengths: Ints) -> Bools:
     """The few rows that have far more unshared variables than the others."""
     ranked = np.sort(lengths[lengths > 0])
-    usual = ranked[max((len(ranked) - 1) // 2, len(ranked) - _MOST_SUMS - 1)] if len(ranked) else 0
+    usual = (
+        ranked[max((len(ranked) - 1) // 2, len(ranked) - tuning.MOST_SUMS - 1)]
+        if len(ranked)
+        else 0
+    )
     return lengths > max(3, 4 * usual)
 
 
@@ -134,5 +132,5 @@ def _outnumber_their_variables(scenarios: Scenarios) -> bool:
     for family in scenarios.families:
         touched[family.technology.indices] = True
     sums = len(scenarios.families[0].recourse.sum_rows)
-    needed = _COPIES_PER_SHARED_VARIABLE * touched.sum() + _COPIES_PER_SUM * sums
+    needed = tuning.COPIES_PER_SHARED_VARIABLE * touched.sum() + tuning.COPIES_PER_SUM * sums
     return bool(sum(map(len, scenarios.families)) >= needed)

@@ -7,17 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from .. import tuning
 from ..problem.arrays import Bools, Ints, reduce_rows, uniform_rows
 from ..problem.problem import Problem
-
-# A split is of no use if one block is most of the model, or if most rows are linking.
-_LARGEST_BLOCK = 0.6
-_MOST_LINKING = 1 / 3
-
-# Almost any sparse model splits without a third of its rows, so sparsity alone must do better.
-_MOST_UNNAMED_LINKING = 1 / 12
-
-_MOST_FAMILIES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +24,7 @@ class Split:
     @property
     def is_even(self) -> bool:
         sizes = np.bincount(self.column_block + 1)[1:]
-        return self.count > 1 and bool(sizes.max() <= _LARGEST_BLOCK * sizes.sum())
+        return self.count > 1 and bool(sizes.max() <= tuning.LARGEST_BLOCK_SHARE * sizes.sum())
 
 
 class Splitter:
@@ -94,12 +86,16 @@ class Splitter:
         if len(families) < 2:
             return None
         linking, best = self._allowed.copy(), None
-        for family in families[:_MOST_FAMILIES]:
+        for family in families[: tuning.MOST_FAMILIES_TRIED]:
             trial = linking.copy()
             trial[family.rows] = False
             if trial.any() and (split := self.without(trial)).is_even:
                 linking, best = trial, split
-        return best if best and linking.sum() <= _MOST_LINKING * self._active.sum() else None
+        return (
+            best
+            if best and linking.sum() <= tuning.MOST_LINKING_SHARE * self._active.sum()
+            else None
+        )
 
     def _by_first_rows(self, order: Ints) -> Split | None:
         """Bisect for the fewest rows from the start of `order` that leave an even split."""
@@ -109,7 +105,10 @@ class Splitter:
             linking[order[:count]] = True
             return self.without(linking)
 
-        too_few, enough = 0, min(int(_MOST_UNNAMED_LINKING * self._active.sum()), len(order))
+        too_few, enough = (
+            0,
+            min(int(tuning.MOST_UNNAMED_LINKING_SHARE * self._active.sum()), len(order)),
+        )
         if not enough or not (best := without_first(enough)).is_even:
             return None
         while enough - too_few > 1:

@@ -11,13 +11,13 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from .. import tuning
 from ..clock import Clock
 from ..problem.arrays import Bools, Floats, Ints
 from .highs_model import new_highs
 
 _Basis = highspy.HighsBasisStatus
 _TOLERANCE = 1e-9
-_TRIAL = 60  # new bases, after which it is judged whether they are being reused
 
 
 class NoReuse(Exception):
@@ -80,8 +80,8 @@ class RecourseSolver:
             solved += is_new
             if (
                 may_refuse
-                and solved == _TRIAL
-                and len(waiting) > count - min(5 * _TRIAL, count / 2)
+                and solved == tuning.TRIAL_BASES
+                and len(waiting) > count - min(5 * tuning.TRIAL_BASES, count / 2)
             ):
                 raise NoReuse
             trial = (

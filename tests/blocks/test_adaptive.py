@@ -175,14 +175,14 @@ def test_a_linear_flow_needs_no_hint():
 
 
 def test_a_hard_master_goes_to_the_interior_point_method(monkeypatch):
-    monkeypatch.setattr("pyomo_conagg.methods.adaptive.blocks.master._FEWEST_HARD_ROWS", 0)
-    monkeypatch.setattr("pyomo_conagg.methods.adaptive.blocks.master._PIVOTS_AFRESH", 0)
+    monkeypatch.setattr("pyomo_conagg.tuning.FEWEST_HARD_ROWS", 0)
+    monkeypatch.setattr("pyomo_conagg.tuning.PIVOTS_AFRESH", 0)
     model = with_duals(grid_flow(6, 10, 15, 6))
     assert_decomposed(model, full_optimum(model), complicating=[model.limit])
 
 
 def test_a_master_that_costs_too_much_gives_way(monkeypatch):
-    monkeypatch.setattr("pyomo_conagg.methods.adaptive.blocks.generation._BUDGET", 0)
+    monkeypatch.setattr("pyomo_conagg.tuning.PRICING_BUDGET", 0)
     model = grid_flow(9, 40, 2, 6)
     results = solve(model)
     assert results.report.method == "direct" and results.report.iterations > 0

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import tuning
 from ...clock import Stopped
 from ...presolve.slacks import without_slacks
 from ...problem.arrays import Floats
@@ -22,13 +23,7 @@ from .pool import Findings, LocalPool, Pool
 from .relaxation import Relaxation
 from .unbounded import linear_rays, rays_through, recession_claims
 
-_LINEAR_RADII = (1e5, 1e9)
-_NONLINEAR_RADII = (1e3, 1e6, 1e9)
-_ROUNDS_BEFORE_SPLITTING = 20
-_MOST_TANGENT_ROUNDS = 5000
 _TANGENT_MARGIN = 0.1
-_INTEGER_SPREAD = 8  # a round of branch and bound is dear, so it gets more rows
-_MOST_HELD = 0.5  # of the complicating rows; past that the rest may as well come too
 
 
 def solve_by_rows(task: Task) -> Iterator[Claim]:
@@ -72,7 +67,11 @@ class _Rounds:
             self._pool = pool = LocalPool(task.problem, task.plan, tolerance)
             self._relaxation.add(pool.named(task.remembered))
         self._is_linear = task.problem.is_linear and self._pool.is_exact
-        radii = (_LINEAR_RADII if self._pool.size else ()) if self._is_linear else _NONLINEAR_RADII
+        radii = (
+            (tuning.LINEAR_RADII if self._pool.size else ())
+            if self._is_linear
+            else tuning.NONLINEAR_RADII
+        )
         self._radii = iter(radii)
         self._may_have_linear_ray = not task.problem.is_linear and not task.remote
         self._boxed_optimum: Floats | None = None
@@ -130,9 +129,9 @@ class _Rounds:
 
     def _is_paying(self) -> bool:
         if not self._pool.is_exact:
-            return self._round < _MOST_TANGENT_ROUNDS
+            return self._round < tuning.MOST_TANGENT_ROUNDS
         is_forced = self._task.plan.forced or self._task.remote is not None
-        return is_forced or len(self._relaxation.held) <= _MOST_HELD * self._pool.size
+        return is_forced or len(self._relaxation.held) <= tuning.MOST_HELD_SHARE * self._pool.size
 
     def _at_optimum(self, found: Subsolution) -> Generator[Claim, None, bool]:
         """Report the relaxed optimum, and tighten the relaxation. False if nothing is left."""
@@ -229,8 +228,8 @@ class _Rounds:
             self._subsolver.start_from(self._incumbent.candidate().point)
 
     def _inspect(self, point: Floats) -> Findings:
-        spread = 2 ** min(self._round // _ROUNDS_BEFORE_SPLITTING, 10 * self._pool.is_exact)
-        spread *= _INTEGER_SPREAD if self._is_integer else 1
+        spread = 2 ** min(self._round // tuning.ROUNDS_BEFORE_SPLITTING, 10 * self._pool.is_exact)
+        spread *= tuning.INTEGER_SPREAD if self._is_integer else 1
         return self._pool.inspect(point, self._relaxation.keys, spread)
 
     def _iterate(self, point: Floats, findings: Findings, found: Subsolution | None) -> Iterate:

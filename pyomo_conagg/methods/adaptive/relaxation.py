@@ -2,15 +2,13 @@
 
 import numpy as np
 
+from ... import tuning
 from ...problem.arrays import Floats, Ints
 from ...problem.claims import Candidate
 from ...subsolvers.base import Aggregates, Subsolution
 from ...subsolvers.choose import make_subsolver
 from ..task import Task
 from .pool import Pool
-
-_IDLE_ROUNDS = 3
-_IDLE_AGAIN = 30  # for a row that was dropped, and had to come back
 
 
 class Relaxation:
@@ -58,7 +56,9 @@ class Relaxation:
         self._idle = np.where(tight, 0, self._idle + 1)
         self._last_tight_at[tight | np.isinf(self._last_tight_at)] = found.objective
         risen = self._last_tight_at < found.objective - 1e-9 * max(1, abs(found.objective))
-        patience = np.where(np.isin(self.keys, self._dropped), _IDLE_AGAIN, _IDLE_ROUNDS)
+        patience = np.where(
+            np.isin(self.keys, self._dropped), tuning.IDLE_ROUNDS_AGAIN, tuning.IDLE_ROUNDS
+        )
         stale = (self._idle >= patience) & risen
         if stale.any():
             self._dropped = np.union1d(self._dropped, self.keys[stale])

@@ -10,12 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import tuning
 from ...problem.claims import Claim, Iterate
 from ..task import Task
 from .many_rows import solve_by_rows
-
-_MOST_ROUNDS = 12
-_SETTLED = 1e-2
 
 
 def scouted(task: Task) -> Generator[Claim, None, Task]:
@@ -35,12 +33,12 @@ def scouted(task: Task) -> Generator[Claim, None, Task]:
     is_curved = np.diff(curves.top.indptr) > 0
     rounds = solve_by_rows(replace(task, plan=replace(plan, linearised=is_curved)))
     last = None
-    for claim in itertools.islice(rounds, _MOST_ROUNDS):
+    for claim in itertools.islice(rounds, tuning.KELLEY_ROUNDS):
         if not isinstance(claim, Iterate):
             break
         yield replace(claim, provisional=True)
         rise, last = claim.bound - last.bound if last else np.inf, claim
-        if rise <= _SETTLED * abs(claim.bound) < np.inf or not claim.violation:
+        if rise <= tuning.KELLEY_SETTLED * abs(claim.bound) < np.inf or not claim.violation:
             break
     if last is None or last.bound == -np.inf:
         return task

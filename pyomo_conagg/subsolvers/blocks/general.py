@@ -6,15 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ... import tuning
 from ...context import Context
 from ...problem.arrays import Bools, Floats, Ints
 from ...problem.problem import Problem
 from ...structure.blocks import Blocks
 from ..base import Objective, Outcome, Subsolution
 from ..choose import make_subsolver
-
-# Small blocks share one HiGHS model up to this many columns, which saves a call for each.
-_BATCH_COLUMNS = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,7 @@ class GeneralBlocks:
         if linear.any():
             sizes = np.bincount(blocks.column_block + 1, minlength=blocks.count + 1)[1:] * linear
             batch = np.append(
-                np.where(linear, (np.cumsum(sizes) - sizes) // _BATCH_COLUMNS, -1), -1
+                np.where(linear, (np.cumsum(sizes) - sizes) // tuning.BATCH_COLUMNS, -1), -1
             )
             members = zip(
                 _members(batch[blocks.row_block]), _members(batch[blocks.column_block]), strict=True

@@ -6,11 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from ... import tuning
 from ...problem.arrays import Floats, Ints, Matrix
 from ...structure.networks import Networks
-
-# Commodities are searched together up to this many nodes. More would slow the shared heap down.
-_BATCH_NODES = 2000
 
 # A negative length this small beside the others is what rounding leaves of zero.
 _ROUNDOFF = 1e-13
@@ -115,7 +113,7 @@ class Router:
         starts = np.append(0, np.cumsum(np.bincount(networks.tails[is_first], minlength=nodes)))
 
         firsts = np.flatnonzero(np.diff(commodities, prepend=-1))
-        cuts = firsts[np.diff(firsts // _BATCH_NODES, prepend=-1) > 0]
+        cuts = firsts[np.diff(firsts // tuning.BATCH_NODES, prepend=-1) > 0]
         self._batches = []
         for low, high in zip(cuts, [*cuts[1:], nodes], strict=False):
             edges = slice(starts[low], starts[high])

@@ -11,13 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .... import tuning
 from ....problem.arrays import Floats
 from ....subsolvers.blocks.oracle import Oracle
 from ....subsolvers.blocks.scalar import minimise
-
-_FIRST_PENALTY = 30.0  # in typical prices for each typical load
-_PENALTY_GROWTH = 10.0
-_ENOUGH_PROGRESS = 0.3  # the share of the excess that may remain, without a higher penalty
 
 
 def has_load_costs(oracle: Oracle) -> bool:
@@ -64,7 +61,7 @@ class Congestion:
         self._last_excess = np.inf
 
     def set_scale(self, price: float, load: float) -> None:
-        self._penalty = _FIRST_PENALTY * price / load
+        self._penalty = tuning.CAPACITY_PENALTY * price / load
 
     def at(self, loads: Floats) -> Prices:
         links, follows = self._links, self._follows
@@ -98,9 +95,9 @@ class Congestion:
     def move_anchors(self, at: Prices) -> bool:
         """Returns whether the excess is falling so slowly that the penalty was raised."""
         excess = float(np.linalg.norm(at.excess))
-        is_slow = excess > _ENOUGH_PROGRESS * self._last_excess
+        is_slow = excess > tuning.CAPACITY_PROGRESS * self._last_excess
         self.anchors, self._last_excess = at.prices, excess
-        self._penalty *= _PENALTY_GROWTH if is_slow else 1
+        self._penalty *= tuning.CAPACITY_GROWTH if is_slow else 1
         return is_slow
 
     def _overshoot(self, bodies: Floats) -> Floats:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from .... import tuning
 from ....problem.arrays import Floats, Matrix
 from ....problem.claims import Candidate, Claim, Infeasible
 from ....subsolvers.base import Outcome
@@ -15,10 +16,7 @@ from .claims import Progress, candidate_at, infeasibility, iterate_at, largest_b
 from .congestion import Congestion
 from .paths import Paths
 
-_BALANCE = 0.03  # known paths are balanced to this share of the gap before new ones are sought
-_MOST_STEPS = 15
 _SHORTER = 1e-13  # a path is new only if it is shorter by more than rounding
-_PATIENCE = 40
 
 
 def solve_by_paths(task: Task, oracle: Oracle) -> Generator[Claim, None, bool]:
@@ -52,7 +50,7 @@ def solve_by_paths(task: Task, oracle: Oracle) -> Generator[Claim, None, bool]:
         load=volume / max(int(np.count_nonzero(carried)), 1),
     )
 
-    progress = Progress(_PATIENCE)
+    progress = Progress(tuning.PATH_PATIENCE)
     while not progress.has_stalled:
         loads = paths.loads()
         at = congestion.at(loads)
@@ -86,7 +84,7 @@ def solve_by_paths(task: Task, oracle: Oracle) -> Generator[Claim, None, bool]:
             yield proof
         pairs = np.flatnonzero(paths.shortest(lengths) > distances + _SHORTER * np.abs(distances))
         paths.renew(lengths, pairs, sweep.trees.paths(pairs))
-        paths.balance(congestion, _BALANCE * gap, _MOST_STEPS)
+        paths.balance(congestion, tuning.PATH_BALANCE * gap, tuning.PATH_STEPS)
     return False
 
 

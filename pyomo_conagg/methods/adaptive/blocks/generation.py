@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from .... import tuning
 from ....problem.arrays import Floats
 from ....problem.claims import Claim, Infeasible
 from ....subsolvers.base import Outcome
@@ -21,16 +22,6 @@ from .claims import (
 )
 from .master import Master, Mixture
 from .proposals import Proposals
-
-_MOST_RAISES = 4  # of the penalties
-_PATIENCE = 12
-
-# A direct solve takes about as long as this many times the model's rows times its entries, in the
-# master's units of work. A master that has used that up gives way, unless it is nearly done.
-# One that halves its gap every few iterations is likely to end before a direct solve would.
-_BUDGET = 10
-_NEARLY_DONE = 1e-3
-_BRISK, _BRISK_BUDGETS = 3, 3
 
 _FLAT = 1e-9  # a link variable's reduced cost this small beside its terms is the master's rounding
 
@@ -51,10 +42,17 @@ def solve_by_master(task: Task, oracle: Oracle) -> Iterator[Claim]:
         return
     router, proposals = oracle.router, Proposals(oracle, sweep)
     master = Master(oracle, proposals, task.context)
-    budget = np.inf if task.plan.forced else _BUDGET * problem.rows * problem.matrix.nnz
+    budget = (
+        np.inf if task.plan.forced else tuning.PRICING_BUDGET * problem.rows * problem.matrix.nnz
+    )
 
-    progress, brisk, raises, best = Progress(_PATIENCE), Progress(_BRISK), 0, -np.inf
-    while raises <= _MOST_RAISES and not progress.has_stalled:
+    progress, brisk, raises, best = (
+        Progress(tuning.PRICING_PATIENCE),
+        Progress(tuning.BRISK_ROUNDS),
+        0,
+        -np.inf,
+    )
+    while raises <= tuning.MOST_ELASTIC_RAISES and not progress.has_stalled:
         mixture = master.solve()
         if mixture is None:
             master.raise_penalties()
@@ -89,15 +87,15 @@ def solve_by_master(task: Task, oracle: Oracle) -> Iterator[Claim]:
         gap = objective + mixture.penalty - best
         progress.note(gap)
         brisk.note(gap)
-        allowed = budget if brisk.has_stalled else _BRISK_BUDGETS * budget
-        if master.work > allowed and gap > _NEARLY_DONE * abs(objective):
+        allowed = budget if brisk.has_stalled else tuning.BRISK_BUDGETS * budget
+        if master.work > allowed and gap > tuning.NEARLY_DONE * abs(objective):
             return
         if claim.violation > task.context.settings.feasibility_tol:
             if gap <= mixture.penalty and (proof := infeasibility(oracle, prices)):
                 yield proof
             if gap <= mixture.penalty / 100 or not len(new.groups):
                 master.raise_penalties()
-                raises, progress = raises + 1, Progress(_PATIENCE)
+                raises, progress = raises + 1, Progress(tuning.PRICING_PATIENCE)
         elif not len(new.groups):
             return
 

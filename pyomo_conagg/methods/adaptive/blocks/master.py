@@ -11,6 +11,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from .... import tuning
 from ....context import Context
 from ....problem.arrays import Floats, Matrix
 from ....problem.functions import Functions
@@ -21,16 +22,8 @@ from ....subsolvers.choose import make_subsolver
 from ....subsolvers.highs_model import new_highs, run
 from .proposals import Changes, Proposals
 
-_FIRST_PENALTY = 100.0  # in largest costs for each of a row's largest entries
-_PENALTY_GROWTH = 100.0
 _PRIMAL_SIMPLEX = 4
 _TOLERANCE = 1e-9
-
-# On a congested network, each batch of new paths upsets the whole basis. Once a warm solve has cost
-# more than an interior point would, large batches go to that.
-_PIVOTS_AFRESH = 1.5  # for each row: what the interior point costs
-_FEWEST_HARD_ROWS = 500
-_MANY_NEW = 0.25  # columns for each row
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +52,7 @@ class Master:
         elastics = sparse.csr_array((signs, (rows, np.arange(count))), (len(least), count))
         self._elastics = len(links.columns) + np.arange(count, dtype=np.int32)
         self._unit = float(np.abs(oracle.problem.gradient(self._idle(proposals))).max()) or 1.0
-        penalties = _FIRST_PENALTY * self._unit / abs(linking).max(axis=1).toarray()[rows]
+        penalties = tuning.ELASTIC_PENALTY * self._unit / abs(linking).max(axis=1).toarray()[rows]
 
         loads = linking @ proposals.first
         self._cost = np.append(links.cost, penalties)
@@ -99,7 +92,7 @@ class Master:
         self._upper = np.append(self._upper, np.full(count, np.inf))
 
     def raise_penalties(self) -> None:
-        self._cost[self._elastics] *= _PENALTY_GROWTH
+        self._cost[self._elastics] *= tuning.ELASTIC_GROWTH
         if self._highs:
             costs = self._cost[self._elastics] * self._cost_factor
             self._highs.changeColsCost(len(costs), self._elastics, costs)
@@ -132,7 +125,7 @@ class Master:
         new, costs = self._columns[columns], self._cost[columns] * self._cost_factor
         bounds = self._lower[columns], self._upper[columns]
         highs.addCols(len(costs), costs, *bounds, new.nnz, new.indptr, new.indices, new.data)
-        is_afresh = self._is_hard and len(costs) > _MANY_NEW * self.rows
+        is_afresh = self._is_hard and len(costs) > tuning.MANY_NEW_COLUMNS * self.rows
         if not (is_afresh and self._run("ipm")) and not self._run("simplex"):
             return None
         solution = highs.getSolution()
@@ -148,8 +141,8 @@ class Master:
             highs.clearSolver()
             return False
         pivots = highs.getInfo().simplex_iteration_count
-        fresh_start = _PIVOTS_AFRESH * self.rows
-        self._is_hard |= self.rows >= _FEWEST_HARD_ROWS and pivots > fresh_start
+        fresh_start = tuning.PIVOTS_AFRESH * self.rows
+        self._is_hard |= self.rows >= tuning.FEWEST_HARD_ROWS and pivots > fresh_start
         self.work += (pivots + fresh_start * (solver == "ipm")) * self._columns.nnz
         return True
 

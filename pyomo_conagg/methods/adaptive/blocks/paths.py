@@ -8,15 +8,9 @@ move at once: conjugate gradients account for the links that they share.
 import numpy as np
 from scipy import sparse
 
+from .... import tuning
 from ....problem.arrays import Floats, Ints, Matrix
 from .congestion import Congestion, Prices
-
-_MOST_CONJUGATE_STEPS = 150
-_RESIDUAL_SHARE = 0.05
-_MOST_RETREATS = 16
-_ROUNDS = 3  # in one step, of a projected gradient and then conjugate gradients
-_MOST_TRIAL_STEPS = 40
-_FLAT_ENOUGH = 0.2  # a line search ends where the slope is this share of its first value
 
 
 class Paths:
@@ -111,7 +105,7 @@ def _newton_shifts(
 ) -> Floats:
     """Shifts between `-flows` and `room` that lower the quadratic model of the cost."""
     shifts, slope = np.zeros(len(flows)), gradient
-    for turn in range(2 * _ROUNDS):
+    for turn in range(2 * tuning.NEWTON_ROUNDS):
         reach = np.where(slope > 0, flows + shifts, room - shifts)
         # Coleman and Li's damping: it keeps a shift within its reach even where costs are linear.
         damping = np.abs(slope) / np.where(reach > 0, reach, 1)
@@ -123,7 +117,7 @@ def _newton_shifts(
             )
         else:  # only the gradient is sure to descend from a limit
             direction = -slope * scaling
-        for length in 0.3 ** np.arange(_MOST_RETREATS):
+        for length in 0.3 ** np.arange(tuning.NEWTON_RETREATS):
             step = np.clip(shifts + length * direction, -flows, room) - shifts
             change = changes @ (slopes * (transposed @ step))
             if slope @ step + 0.55 * step @ change <= 0:
@@ -144,8 +138,8 @@ def _conjugate_gradients(
     solution, residual = np.zeros(len(right)), right.copy()
     direction = scaling * residual
     size = first = residual @ direction
-    for _ in range(_MOST_CONJUGATE_STEPS):
-        if size <= _RESIDUAL_SHARE**2 * first:
+    for _ in range(tuning.CONJUGATE_STEPS):
+        if size <= tuning.CONJUGATE_RESIDUAL**2 * first:
             break
         product = changes @ (slopes * (transposed @ direction)) + damping * direction
         length = size / (direction @ product)
@@ -164,10 +158,10 @@ def _line_search(
     if not first < 0:
         return 0.0, at
     low, high, step, best = 0.0, 1.0, 1.0, at
-    for _ in range(_MOST_TRIAL_STEPS):
+    for _ in range(tuning.LINE_SEARCH_TRIALS):
         trial = congestion.at(loads + step * moved)
         slope = extra + float(trial.prices @ moved)
-        if abs(slope) <= -_FLAT_ENOUGH * first or (slope < 0 and step == 1):
+        if abs(slope) <= -tuning.FLAT_ENOUGH * first or (slope < 0 and step == 1):
             return step, trial
         if slope < 0:
             low, best = step, trial

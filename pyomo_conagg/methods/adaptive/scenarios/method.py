@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from .... import tuning
 from ....problem.arrays import Bools, Floats, Ints, distinct_rows
 from ....problem.check import column_violation
 from ....problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
@@ -23,18 +24,7 @@ from .mean_model import MeanModel
 from .partition import LocalPartition, Partition, Survey
 from .sums import adder
 
-# Merging saves rows and costs iterations, so it waits until there are this many groups. The budget
-# doubles whenever a few merges in a row have not halved the gap.
-_BUDGET = 200
-_MERGES_TO_HALVE = 3
 _NO_ROOM = 1e-9  # a degenerate mean, which the other limits that it is at already hold
-
-# Past these shares of the scenarios' rows, in one mean model or in all, a direct solve is as easy.
-_MOST_ROWS = 0.6
-_MOST_ROWS_IN_ALL = 4
-_ROWS_PER_FAMILY = 50  # what the handling of one family costs in an iteration
-_FREE_ROWS = 10_000  # fewer than this take no time either way
-_DISTANCES = (1e2, 1e5, 1e8)
 
 
 def solve_by_scenarios(task: Task) -> Iterator[Claim]:
@@ -70,18 +60,18 @@ class _Refinement:
         self._sum_prices: Floats = np.zeros(self._core.rows)
         self._integers_wait = bool(self._core.integer.any())
         self._incumbent: Iterate | None = None
-        self._merged_at, self._budget = -math.inf, max(_BUDGET, 4 * self._core.columns)
+        self._merged_at, self._budget = -math.inf, max(tuning.GROUP_BUDGET, 4 * self._core.columns)
         self._gaps_at_merges: list[float] = []
 
     def claims(self, rows: float) -> Iterator[Claim]:
-        allowance = _FREE_ROWS + _MOST_ROWS_IN_ALL * rows
+        allowance = tuning.FREE_ROWS + tuning.MEAN_ROWS_IN_ALL * rows
         if self._settings.warmstart and self._core.start is not None:
             self._split_at(self._core.initial_point())
         while True:
             model = MeanModel(self._core, self._kinds, self._groups)
             mean_rows = model.problem.rows - self._core.rows
-            allowance -= mean_rows + _ROWS_PER_FAMILY * len(self._kinds)
-            if mean_rows > _MOST_ROWS * rows or allowance < 0:
+            allowance -= mean_rows + tuning.ROWS_PER_FAMILY * len(self._kinds)
+            if mean_rows > tuning.MEAN_ROWS_AT_ONCE * rows or allowance < 0:
                 return
             for claim in final_claims(self._mean_task(model)):
                 if isinstance(claim, Infeasible):
@@ -190,7 +180,7 @@ class _Refinement:
             return None
         self._merged_at, gaps = relaxed.objective, self._gaps_at_merges
         gaps.append(abs((self._incumbent or true).objective - relaxed.objective) + true.residual)
-        if len(gaps) > _MERGES_TO_HALVE and gaps[-1] > gaps[-1 - _MERGES_TO_HALVE] / 2:
+        if len(gaps) > tuning.MERGES_TO_HALVE and gaps[-1] > gaps[-1 - tuning.MERGES_TO_HALVE] / 2:
             self._budget, self._gaps_at_merges = 2 * self._budget, []
         classes = []
         for each, room in zip(prices, model.rooms(found.point), strict=True):
@@ -220,7 +210,7 @@ class _Refinement:
 
     def _split_along(self, model: MeanModel, claim: Unbounded) -> bool:
         """The means may be unbounded where the scenarios are not. Split them far along the ray."""
-        for distance in _DISTANCES:
+        for distance in tuning.RAY_DISTANCES:
             far = claim.point + distance * max(1, np.abs(claim.point).max()) * claim.ray
             costs = [self._cost(kind) for kind in self._kinds]
             survey = self._partition.survey(far[: self._core.columns], costs)

@@ -1,0 +1,178 @@
+"""Every threshold that decides speed, with its reason. None of them can change an answer.
+
+The tolerances that decide correctness are beside the code that applies them.
+"""
+
+# --- Detection: many rows ---
+
+# With fewer rows than these, in all or for each variable, the whole model is solved about as fast
+# as a few relaxations of it.
+FEWEST_SURPLUS_ROWS = 500
+ROWS_PER_VARIABLE = 3
+
+# Families this small are judged together, as some models name each row apart.
+SMALL_FAMILY = 50
+
+# Equations with a slack cost little to keep if they are below this share of the rows.
+SLACK_SHARE = 0.01
+
+# A vertex has one tight row for each variable. A few times as many groups find them quickly.
+GROUPS_PER_VARIABLE = 4
+
+# Rows with no more entries than this are better told apart by variable than by direction.
+SPARSE_ROW = 12
+
+# --- Detection: like scenarios ---
+
+# In rows and in variables. Larger copies seldom share their optimal bases, which are dense.
+LARGEST_COPY = 150
+
+# Merging fewer copies or rows than these saves less than its rounds cost.
+FEWEST_COPIES = 100
+FEWEST_MERGED_ROWS = 500
+
+# Where the user has named their rows, this many copies are enough.
+FEWEST_NAMED_COPIES = 4
+
+# Each shared variable and each row that sums over the copies costs rounds, and groups.
+COPIES_PER_SHARED_VARIABLE = 20
+COPIES_PER_SUM = 100
+MOST_SUMS = 20
+
+# Each guess at the shared variables costs a few passes over the matrix.
+SHARED_GUESSES = 3
+
+# --- Detection: linked blocks ---
+
+# With fewer rows than these in the mean block, or in all blocks, a split is an accident.
+FEWEST_ROWS_PER_BLOCK = 2
+FEWEST_BLOCK_ROWS = 6
+
+# HiGHS solves a linear model with fewer variables than these before decomposition gets going.
+FEWEST_ARCS = 10_000
+FEWEST_BLOCK_COLUMNS = 40_000
+
+# With few commodities, a linear master is almost as large as the model.
+ROWS_PER_LINK = 4
+
+# Blocks that need a general solver gain only if they are many, and loosely tied.
+FEWEST_BLOCKS = 100
+ROWS_PER_LINKING_ROW = 500
+
+# A split is of no use if one block is most of the model, or if most rows are linking.
+LARGEST_BLOCK_SHARE = 0.6
+MOST_LINKING_SHARE = 1 / 3
+
+# Almost any sparse model splits without a third of its rows, so sparsity alone must do better.
+MOST_UNNAMED_LINKING_SHARE = 1 / 12
+
+# Each family that is tried as the linking one costs a search of the whole graph.
+MOST_FAMILIES_TRIED = 12
+
+# --- The master ---
+
+# A cut is dropped after this many slack rounds, or far more if it has had to come back before.
+IDLE_ROUNDS = 3
+IDLE_ROUNDS_AGAIN = 30
+
+# The boxes that are tried in turn around an unbounded master. Ipopt needs a small one first.
+LINEAR_RADII = (1e5, 1e9)
+NONLINEAR_RADII = (1e3, 1e6, 1e9)
+
+# How far along a ray of the master the separators are asked, in sizes of its start.
+RAY_DISTANCES = (1e2, 1e5, 1e8)
+
+# --- Constraint generation and tangents ---
+
+# A long run shows that the groups are too few, so each is halved after this many rounds.
+ROUNDS_BEFORE_SPLITTING = 20
+
+# A round of branch and bound is dear, so it gets this many times the rows.
+INTEGER_SPREAD = 8
+
+# Once the master holds this share of the complicating rows, the rest may as well come too.
+MOST_HELD_SHARE = 0.5
+
+# Tangents that have not closed in by then never will.
+MOST_TANGENT_ROUNDS = 5000
+
+# Ipopt takes over from Kelley's method after these rounds, or at this relative rise of the bound.
+KELLEY_ROUNDS = 12
+KELLEY_SETTLED = 1e-2
+
+# --- Like scenarios ---
+
+# Merging groups saves rows and costs rounds, so it waits until there are this many. The budget
+# doubles whenever a few merges in a row have not halved the gap.
+GROUP_BUDGET = 200
+MERGES_TO_HALVE = 3
+
+# Past these shares of the scenarios' rows, in all masters or in one, a direct solve is as easy.
+MEAN_ROWS_IN_ALL = 4
+MEAN_ROWS_AT_ONCE = 0.6
+
+# Handling one family costs a round as much as this many rows do.
+ROWS_PER_FAMILY = 50
+
+# Fewer rows than this take no time either way.
+FREE_ROWS = 10_000
+
+# After this many new bases, it is judged whether the scenarios share them.
+TRIAL_BASES = 60
+
+# --- Linked blocks: Dantzig-Wolfe ---
+
+# A violated linking row first costs this many of the largest cost for each of its largest entry. A
+# low penalty keeps the first prices near the true ones.
+ELASTIC_PENALTY = 100.0
+ELASTIC_GROWTH = 100.0
+MOST_ELASTIC_RAISES = 4
+
+# On a congested network, each batch of new paths upsets the whole basis. An interior point costs
+# about this many pivots for each row. Once a warm solve of a large master has cost more, batches of
+# many new columns for each row go to that.
+PIVOTS_AFRESH = 1.5
+FEWEST_HARD_ROWS = 500
+MANY_NEW_COLUMNS = 0.25
+
+# Column generation has stalled once its gap has not halved in this many rounds.
+PRICING_PATIENCE = 12
+
+# A direct solve takes about this many times the model's rows times its entries, in the master's
+# units of work. A master that has used that up gives way, unless its relative gap is nearly closed.
+PRICING_BUDGET = 10
+NEARLY_DONE = 1e-3
+
+# A master gets this many budgets while it halves its gap every few rounds.
+BRISK_BUDGETS = 3
+BRISK_ROUNDS = 3
+
+# Small blocks are solved together up to these sizes, as each call of a solver has a fixed cost.
+BATCH_COLUMNS = 1500
+BATCH_NODES = 2000
+
+# --- Linked blocks: networks with convex costs ---
+
+# Known paths are balanced to this share of the gap, in so many steps, before new ones are sought.
+PATH_BALANCE = 0.03
+PATH_STEPS = 15
+
+# The run has stalled once its gap has not halved in this many rounds.
+PATH_PATIENCE = 40
+
+# A Newton step need only be rough. It has this many rounds of a projected gradient and then
+# conjugate gradients, which stop at a share of their first residual.
+NEWTON_ROUNDS = 3
+CONJUGATE_STEPS = 150
+CONJUGATE_RESIDUAL = 0.05
+NEWTON_RETREATS = 16
+
+# A line search ends where the slope is this share of its first value, or after so many trials.
+FLAT_ENOUGH = 0.2
+LINE_SEARCH_TRIALS = 40
+
+# The augmented Lagrangian of a capacity starts at this many typical prices for each typical load.
+# It grows whenever more than a share of the excess remains.
+CAPACITY_PENALTY = 30.0
+CAPACITY_GROWTH = 10.0
+CAPACITY_PROGRESS = 0.3
