@@ -7,28 +7,31 @@ Pyomo can wrap a new-style solver for it, but that wrapper rejects custom keywor
 from collections.abc import Mapping
 from typing import Any
 
-from pyomo.common.collections import Bunch
-from pyomo.common.enums import SolverAPIVersion
+from pyomo.opt import OptSolver
 
 from ..version import VERSION
-from .options import Config, changed, gather, parse_options
+from .first_import import import_scipy_alone
+from .options import Config, changed, gather, parse_options, restored
 
-_CAPABILITIES = {"linear", "integer", "quadratic_objective", "quadratic_constraint"}
+_CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint")
 
 
-class ClassicSolver:
+class ClassicSolver(OptSolver):
     """Solves a model by constraint aggregation. Its options are in `docs/options.md`."""
 
     name = type = "conagg"
 
     def __init__(self, options: Mapping[str, Any] | None = None, **keywords: Any) -> None:
         # Nothing is checked here: Pyomo's factory would swallow the error.
-        self.config, self.options = Config(), Bunch()
+        super().__init__(type="conagg")
+        self._capabilities.update(dict.fromkeys(_CAPABILITIES, True))
+        self.config = Config()
         self.set_options({**(options or {}), **keywords})
         self._mattered: list[Any] = []
 
     def solve(self, model: Any, **keywords: Any) -> Any:
         """Solve a model. An option given here does not outlive the call."""
+        import_scipy_alone()
         from .classic_results import deliver
         from .pipeline import solving
 
@@ -43,36 +46,18 @@ class ClassicSolver:
         ).items():
             self.options[name] = value
 
-    def available(self, exception_flag: bool = True) -> bool:
-        return True
-
-    def license_is_valid(self) -> bool:
-        return True
+    def reset(self) -> None:
+        """Forget all earlier solves, so that the next starts afresh. The options stay."""
+        self._mattered.clear()
 
     def warm_start_capable(self) -> bool:
         return True
 
-    def has_capability(self, capability: str) -> bool:
-        return capability in _CAPABILITIES
-
-    def default_variable_value(self) -> None:
-        return None
-
     def version(self) -> tuple[int, ...]:
         return VERSION
 
-    def config_block(self, init: bool = False) -> Any:
-        """The options of the command `pyomo solve`."""
-        from pyomo.scripting.solve_config import default_config_block
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "config": changed(self.config), "_mattered": []}
 
-        return default_config_block(self, init)[0]
-
-    @classmethod
-    def api_version(cls) -> Any:
-        return SolverAPIVersion.V1
-
-    def __enter__(self) -> "ClassicSolver":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, config=restored(state["config"]))

@@ -33,7 +33,10 @@ _SUFFIXES = ("dual", "rc", "slack")
 def deliver(run: Run) -> SolverResults:
     """Load the answer, or put it in the results for `model.solutions.load_from`."""
     answer, call = run.answer, run.call
-    condition, solver_status, solution_status = _STATUSES[answer.solution.status]
+    status = answer.solution.status
+    if call.local_as_optimal and status is Status.LOCALLY_OPTIMAL:
+        status = Status.OPTIMAL
+    condition, solver_status, solution_status = _STATUSES[status]
     suffixes = _wanted_suffixes(run)
     if call.raise_exception_on_nonoptimal_result and solver_status is not SolverStatus.ok:
         raise NoOptimalSolutionError(f"conagg ended with the status '{run.report().status}'.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from pyomo.common.config import ConfigValue
-from pyomo.contrib.solver.common.config import SolverConfig, TextIO_or_Logger
+from pyomo.contrib.solver.common.config import PersistentSolverConfig, TextIO_or_Logger
 
 from ..errors import OptionError
 from ..settings import Settings, unknown_option
@@ -16,7 +16,7 @@ _SUFFIXES = ("dual", "rc", "slack", ".*")
 
 # HiGHS's names for what conagg must decide itself. They count in `subsolver_options` too.
 _FROM_HIGHS = {"mip_rel_gap": "rel_gap", "mip_abs_gap": "abs_gap", "time_limit": "time_limit"}
-_ALIASES = {"timelimit": "time_limit", **_FROM_HIGHS}
+_ALIASES = {"timelimit": "time_limit", "mipgap": "rel_gap", **_FROM_HIGHS}
 _NESTS = ("options", "solver_options")
 
 # Keywords about files and labels, which a script may pass to any solver. conagg writes no files.
@@ -35,7 +35,7 @@ _IGNORED = (
 )
 
 
-class Config(SolverConfig):
+class Config(PersistentSolverConfig):
     """Pyomo's common options and conagg's own. Values are checked when a solve starts."""
 
     def __init__(self, *args: Any, **keywords: Any) -> None:
@@ -46,6 +46,10 @@ class Config(SolverConfig):
                     name, ConfigValue(option.default, None, option.metadata["description"])
                 )
         self.declare("logfile", ConfigValue(description="A file that the log is written to."))
+        self.declare(
+            "local_as_optimal",
+            ConfigValue(False, bool, "On the classic interface, call a local optimum 'optimal'."),
+        )
 
 
 @dataclass(frozen=True)
@@ -59,8 +63,13 @@ class Call:
     raise_exception_on_nonoptimal_result: bool = False
     suffixes: Any = ()
     report_timing: bool = False
+    local_as_optimal: bool = False
 
     def __post_init__(self) -> None:
+        if self.local_as_optimal not in (True, False):
+            raise OptionError(
+                f"Option 'local_as_optimal' takes True or False, not {self.local_as_optimal!r}."
+            )
         for name in self.suffix_names:
             if name not in _SUFFIXES:
                 raise OptionError(
@@ -131,6 +140,16 @@ def _named(options: Mapping[str, Any]) -> dict[str, Any]:
 def changed(config: Any) -> dict[str, Any]:
     """The entries of a `Config` that the user has set, as a layer for `gather`."""
     layer = {
-        name: config[name] for name in config if name not in _NESTS and config.get(name)._userSet
+        name: config[name]
+        for name, entry in config._data.items()
+        if entry._userSet and name not in (*_NESTS, "auto_updates")
     }
     return {**layer, "options": dict(config.solver_options.items())}
+
+
+def restored(layer: Mapping[str, Any]) -> Config:
+    """The inverse of `changed`. Pyomo's own way to pickle a `Config` fails on unused entries."""
+    config = Config()
+    for name, value in layer.items():
+        config["solver_options" if name == "options" else name] = value
+    return config

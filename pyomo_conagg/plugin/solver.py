@@ -5,6 +5,7 @@ from typing import Any
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 
 from ..version import VERSION
+from .first_import import import_scipy_alone
 from .options import Config, changed, gather
 
 
@@ -36,6 +37,7 @@ class Solver(SolverBase):
 
     def solve(self, model: Any, **keywords: Any) -> Any:
         """Solve a model. An option given here does not outlive the call."""
+        import_scipy_alone()
         from .pipeline import solving
         from .results import deliver
 
