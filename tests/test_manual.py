@@ -52,7 +52,9 @@ def test_example_runs_and_prints(script, succeed):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(blocks(page, "python"))], ids=lambda path: path.name
+    "page",  # test_libraries.py runs the one whose blocks need other libraries
+    [page for page in PAGES if any(blocks(page, "python")) and page.name != "libraries.md"],
+    ids=lambda path: path.name,
 )
 def test_python_blocks_run(page, succeed, tmp_path):
     """A page's blocks make one script, whose line numbers are those of the page."""

@@ -43,10 +43,11 @@ An unknown option, or a value that an option does not take, raises `pyomo_conagg
 | --- | --- |
 | `tee` | `True`, a stream or a logger gets the log. A terminal also gets a progress bar. Without `tee`, nothing is printed. |
 | `logfile` | A file that the log is written to. |
-| `timelimit`, `mip_rel_gap`, `mip_abs_gap` | The same as `time_limit`, `rel_gap` and `abs_gap`. HiGHS's names count in `subsolver_options` too. |
+| `timelimit`, `mipgap` or `mip_rel_gap`, `mip_abs_gap` | The same as `time_limit`, `rel_gap` and `abs_gap`. HiGHS's names count in `subsolver_options` too. |
 | `load_solutions` | `False` leaves the model's values alone, and keeps the solution in the results. |
 | `suffixes` | Any of `"dual"`, `"rc"` and `"slack"`, for results that are not loaded. |
 | `raise_exception_on_nonoptimal_result` | Raise where the status is not optimal. It is on by default in Pyomo's new interface only. |
+| `local_as_optimal` | On the classic interface, a local optimum ends `optimal` and not `locallyOptimal`, for [tools that know only that word](libraries.md#pyomos-own-algorithms). |
 | `report_timing` | Print the seconds of each phase. |
 | `keepfiles`, `symbolic_solver_labels` and the other keywords about files | Accepted and ignored, because conagg writes no model file. |
 """  # noqa: E501

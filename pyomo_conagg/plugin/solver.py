@@ -6,7 +6,7 @@ from pyomo.contrib.solver.common.base import Availability, SolverBase
 
 from ..version import VERSION
 from .first_import import import_scipy_alone
-from .options import Config, changed, gather
+from .options import Config, changed, gather, restored
 
 
 class Solver(SolverBase):
@@ -46,3 +46,9 @@ class Solver(SolverBase):
         )
         with solving(model, call, self._mattered) as run:
             return deliver(run, self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "config": changed(self.config), "_mattered": []}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, config=restored(state["config"]))
