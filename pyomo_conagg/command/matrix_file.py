@@ -8,18 +8,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import highspy
+import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, RangedExpression
-from scipy import sparse
 
+from ..problem.arrays import Matrix
 from ..reading.model import garbage_collection_paused
-from .highs_file import read_with_highs
+from .lp_file import read_lp
+from .mps_file import read_mps
+from .program import Program
 from .source import Source
-from .text import FileError
+from .text import FileError, kind_of, read_text
 
-_Kind = highspy.HighsVarType
 _MOST_FAMILIES = 20
 
 # The words that a name starts with, after the 'c_u_' or the like that Pyomo's writers add.
@@ -44,38 +45,55 @@ class _MatrixSource(Source):
 
 def read_matrix(path: Path, max_unpacked_mb: float) -> Source:
     """Integers, ranges, semi-continuous variables and a quadratic objective all carry over."""
-    found, warnings = read_with_highs(path, max_unpacked_mb)
-    lp = found.lp_
     with garbage_collection_paused():
+        program = read_program(path, max_unpacked_mb)
         model = pyo.ConcreteModel(name=path.name)
-        names = _distinct(lp.col_names_)
+        names = _distinct(program.column_names)
         model.variable = pyo.Var(names)
         variables = list(model.variable.values())
-        for variable, *bounds in zip(variables, lp.col_lower_, lp.col_upper_, strict=True):
+        boxes = zip(program.lower.tolist(), program.upper.tolist(), strict=True)
+        for variable, bounds in zip(variables, boxes, strict=True):
             variable.bounds = bounds
-        _set_kinds(model, lp.integrality_, variables, path)
+        _set_kinds(model, program, variables)
 
         # Every variable is in the objective, if only times zero, so that each gets a value.
-        total = _linear(lp.col_cost_.tolist(), variables) + lp.offset_
-        if found.hessian_.dim_:
-            total += _quadratic(found.hessian_, variables)
-        is_maximised = lp.sense_ == highspy.ObjSense.kMaximize
-        model.objective = pyo.Objective(expr=total, sense=-1 if is_maximised else 1)
-        rows = _add_rows(model, lp, variables)
-    return _MatrixSource(path, model, warnings, dict(zip(names, variables, strict=True)), rows)
+        total = _linear(program.cost.tolist(), variables) + program.offset
+        if program.triangle.nnz:
+            total += _quadratic(program.triangle, variables)
+        model.objective = pyo.Objective(expr=total, sense=-1 if program.is_maximised else 1)
+        rows = _add_rows(model, program, variables)
+    by_name = dict(zip(names, variables, strict=True))
+    return _MatrixSource(path, model, program.warnings, by_name, rows)
 
 
-def _set_kinds(model: Any, kinds: Sequence[Any], variables: list[Any], path: Path) -> None:
+def read_program(path: Path, max_unpacked_mb: float) -> Program:
+    """The arrays in a file, if Pyomo can state them."""
+    text = read_text(path, max_unpacked_mb).replace("\xa0", " ")
+    program = (read_lp if kind_of(path) == ".lp" else read_mps)(path, text)
+    columns, rows = program.column_names, program.row_names
+    if not columns:
+        raise FileError(path, "holds no variable.")
+    if not math.isfinite(program.offset):
+        raise FileError(path, "the objective's constant is not finite.")
+    lower, upper = program.lower, program.upper
+    is_open = np.isinf(lower) | np.isinf(upper)
+    is_unmet = (program.row_lower == np.inf) | (program.row_upper == -np.inf)
+    for names, is_faulty, cause in (
+        (columns, (lower == np.inf) | (upper == -np.inf), "has a bound that no number meets"),
+        (rows, is_unmet, "has a limit that no number meets"),
+        (columns, program.is_semicontinuous & is_open, "is semi-continuous without finite bounds"),
+    ):
+        if is_faulty.any():
+            name = names[int(is_faulty.argmax())]
+            raise FileError(path, f"'{name}' {cause}. From 1e20 on, a number counts as infinite.")
+    return program
+
+
+def _set_kinds(model: Any, program: Program, variables: list[Any]) -> None:
     """A semi-continuous variable is zero or within its bounds. A binary variable chooses."""
-    switched = []
-    for variable, kind in zip(variables, kinds, strict=False):
-        if kind in (_Kind.kInteger, _Kind.kSemiInteger):
-            variable.domain = pyo.Integers
-        if kind in (_Kind.kSemiContinuous, _Kind.kSemiInteger):
-            if None in variable.bounds:
-                cause = f"the semi-continuous variable '{variable.index()}' needs finite bounds."
-                raise FileError(path, cause)
-            switched.append(variable)
+    for column in np.flatnonzero(program.is_integer):
+        variables[column].domain = pyo.Integers
+    switched = [variables[column] for column in np.flatnonzero(program.is_semicontinuous)]
     if switched:
         model.is_on = pyo.Var([each.index() for each in switched], domain=pyo.Binary)
         model.semicontinuous = pyo.ConstraintList()
@@ -86,15 +104,14 @@ def _set_kinds(model: Any, kinds: Sequence[Any], variables: list[Any], path: Pat
         variable.bounds = (min(lower, 0), max(upper, 0))
 
 
-def _add_rows(model: Any, lp: Any, variables: list[Any]) -> dict[str, Any]:
-    entries = (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)
-    matrix = sparse.csc_array(entries, shape=(lp.num_row_, lp.num_col_)).tocsr()
+def _add_rows(model: Any, program: Program, variables: list[Any]) -> dict[str, Any]:
+    matrix, limits = program.matrix, (program.row_lower.tolist(), program.row_upper.tolist())
     starts, coefficients = matrix.indptr.tolist(), matrix.data.tolist()
     members = [variables[column] for column in matrix.indices.tolist()]
-    names = _distinct(lp.row_names_)
+    names = _distinct(program.row_names)
     families: dict[str, dict[str, Any]] = {}
     for name, family, lower, upper, start, end in zip(
-        names, _family_names(names), lp.row_lower_, lp.row_upper_, starts, starts[1:], strict=False
+        names, _family_names(names), *limits, starts, starts[1:], strict=False
     ):
         if start < end:
             body = _linear(coefficients[start:end], members[start:end])
@@ -125,10 +142,8 @@ def _linear(coefficients: Sequence[float], variables: Sequence[Any]) -> Any:
     return LinearExpression(list(map(MonomialTermExpression, terms)))
 
 
-def _quadratic(hessian: Any, variables: list[Any]) -> Any:
-    """HiGHS holds the lower triangle of the Q in x'Qx / 2."""
-    entries = (hessian.value_, hessian.index_, hessian.start_)
-    triangle = sparse.csc_array(entries, shape=(hessian.dim_, hessian.dim_)).tocoo()
+def _quadratic(lower_half: Matrix, variables: list[Any]) -> Any:
+    triangle = lower_half.tocoo()
     return pyo.quicksum(
         value / 2 * variables[i] ** 2 if i == j else value * variables[i] * variables[j]
         for i, j, value in zip(triangle.row, triangle.col, triangle.data.tolist(), strict=True)

@@ -78,6 +78,13 @@ def write(kind, old="", new=""):
         ("mps", " UP b y 3", " LO b y 4\n SC b y 5", 8),  # y >= 4 does not fit, so y = 0
         ("lp", "0 <= y <= 3", "4 <= y <= 5\nSemi-continuous\n y", 8),
         ("lp", "0 <= y <= 3", "2 <= y <= 3\nSemi-continuous\n y", 12.5),
+        ("mps", "ROWS", "OBJNAME free\nROWS", 9),  # 3 x
+        ("mps", "RANGES", " more room 9\nRANGES", 12.5),  # only the first set counts
+        ("mps", "ENDATA", " UP more x 1\nENDATA", 12.5),
+        ("mps", " rhs room 4.5 least 1\n rhs", " room room 4.5 least 1\n room", 12.5),
+        ("mps", " L room", " L room $ in m2", 12.5),
+        ("mps", " UP b y 3", " UP b y -1", 6),  # y has no lower bound then, and x = 3
+        ("lp", "End", "Binary\n y\nEnd", 10),  # x = 3, y = 1
         # Less x^2 - xy + y^2, whose best point is x = 4/3, y = 5/3.
         ("mps", "ENDATA", "QUADOBJ\n x x -2\n x y 1\n y y -2\nENDATA", 22 / 3),
         ("lp", "+ 5", "+ 5 + [ -2 x^2 + 2 x * y - 2 y^2 ] / 2", 22 / 3),
@@ -97,7 +104,18 @@ def test_what_a_matrix_file_says_is_solved(conagg, kind, old, new, optimum):
         ("lp", "room: x", "room: [ x^2 ] + x", "quadratic constraints"),
         ("mps", "ENDATA", "INDICATORS\n IF room x 1\nENDATA", "indicator"),
         ("mps", "ENDATA", "ENDATA\nNAME t\nQUADOBJ\n x x -2\nENDATA", "after ENDATA"),
-        ("mps", "ROWS", "OBJNAME free\nROWS", "first N row"),
+        ("mps", "ROWS", "OBJNAME room\nROWS", "not a row of type N"),
+        ("mps", "gain 2 room 1", "gain 2 room", "line 12"),
+        ("mps", "    MAX", "    MX", "MAX or MIN"),
+        ("mps", "OBJSENSE", "OBJSENS", "not the name of a section"),
+        ("mps", "BOUNDS", "ENDATA\nBOUNDS", "after ENDATA"),
+        ("mps", "room 4.5", "room -1e30", "no number meets"),
+        ("mps", "ENDATA", "QUADOBJ\n x y 1\n y x 1\nENDATA", "duplicate"),
+        ("mps", "ENDATA", "QMATRIX\n x y 1\nENDATA", "not symmetric"),
+        ("lp", "x + y <=", "2 (x + y) <=", "no brackets"),
+        ("lp", "x + y <=", "x + y/2 <=", "no division"),
+        ("lp", "2 y", "2,5y", "decimal point"),
+        ("lp", "+ 5", "\\* so *\\ + 5", "line 2: a comment"),
         ("mps", "RHS\n", " y room 7\nRHS\n", "duplicate"),
         ("mps", "room 4.5", "room 4,5", "4,5"),
         ("lp", "x + y <=", "x + y + 1 <=", "line 4: a constant"),
@@ -106,6 +124,19 @@ def test_what_a_matrix_file_says_is_solved(conagg, kind, old, new, optimum):
 )
 def test_what_would_be_dropped_is_refused(conagg, kind, old, new, cause):
     conagg("solve", write(kind, old, new)).assert_refused(f"model.{kind}", cause)
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new", "words"),
+    [
+        ("mps", "RANGES", " more room 9\nRANGES", "The first, 'rhs', is used"),
+        ("mps", "b y 3", "b yy 3", "'yy' is not in COLUMNS"),
+        ("mps", " y gain", " m 'MARKER' 'INTORG'\n z gain 1\n y gain", "'z', is read as 0 or 1"),
+        ("lp", "<= y <=", "<= yy <=", "'yy' is in no row"),
+    ],
+)
+def test_a_choice_between_readings_gets_a_warning(conagg, kind, old, new, words):
+    assert words in conagg("solve", write(kind, old, new), "-q").err
 
 
 def test_crossed_bounds_count_on_a_variable_that_nothing_uses(conagg):
