@@ -63,13 +63,19 @@ def collect_answers(
         at = keys.index(key)
         surveys = [arguments[at] for arguments in history]
         replay = _Replay(recipe, key, digests[at], surveys, shares[at], views[at], updates)
-        is_running = client is not None and client.status == "running"
+        is_running = _can_run_now(client)
         found = client.submit(replay, sense, pure=False).result() if is_running else replay(sense)
         return found if has_duals else ShardSolution(found.values, {})
 
     uses = np.any([outline.uses | (outline.cost != 0) for outline in layout.outlines], axis=0)
     rows = sum(outline.rows for outline in layout.outlines)
     return ShardAnswers(rows, uses, weighted, reduced_costs, fetch)
+
+
+def _can_run_now(client: Any) -> bool:
+    """Without a worker, a task would wait for ever."""
+    is_connected = client is not None and client.status == "running" and not client.asynchronous
+    return is_connected and bool(client.nthreads())
 
 
 @dataclass(frozen=True, eq=False)
