@@ -84,7 +84,7 @@ _KEYS = Domain(
 _CLIENT = Domain("a dask.distributed.Client", lambda v: hasattr(v, "submit"))
 _STEP = Domain("a rule's name, or a function of k", lambda v: isinstance(v, str) or callable(v))
 _SOLVER = Domain(
-    "'auto', 'highs', 'ipopt', or another Pyomo solver or its name",
+    "'auto', 'highs', 'piqp', 'ipopt', or another Pyomo solver or its name",
     lambda v: isinstance(v, str) or callable(getattr(type(v), "solve", None)),
 )
 

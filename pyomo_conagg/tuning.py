@@ -176,3 +176,11 @@ LINE_SEARCH_TRIALS = 40
 CAPACITY_PENALTY = 30.0
 CAPACITY_GROWTH = 10.0
 CAPACITY_PROGRESS = 0.3
+
+# --- Nonlinear subsolvers ---
+
+# With fewer rows and variables than this, PIQP ends within a second and need not be timed.
+SMALLEST_TIMED_QUADRATIC = 1000
+
+# A dense row or column fills a Gram matrix. A test that needs more products than this is skipped.
+MOST_GRAM_PRODUCTS = 3e7

@@ -157,7 +157,8 @@ def _refuse_nonlinear_integers(reading: Reading, solver: Any) -> None:
     if problem.is_linear or not problem.integer.any() or solver:
         return
     variable = reading.variables[int(problem.integer.argmax())]
-    curved = reading.rows[next(iter(reading.row_terms))] if reading.row_terms else reading.objective
+    curves = problem.nonlinear_rows
+    curved = reading.rows[int(curves.rows[0])] if curves else reading.objective
     raise ModelError(
         f"Variable '{variable.name}' is an integer and '{curved.name}' is nonlinear, which neither "
         "HiGHS nor Ipopt can solve. Pass a solver that can as subsolver=, such as 'scip'."

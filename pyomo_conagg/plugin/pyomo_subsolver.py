@@ -18,13 +18,16 @@ from pyomo.core.expr import LinearExpression
 from pyomo.core.expr.numeric_expr import MaxExpression
 from scipy import sparse
 
+from ..context import Context
 from ..errors import OptionError
-from ..problem.arrays import Bools, Floats, Matrix
+from ..problem.arrays import Bools, Floats, Ints, Matrix
 from ..problem.functions import Functions
 from ..problem.layer import OPERATIONS
+from ..problem.problem import Problem
 from ..settings import Settings
 from ..subsolvers.base import Aggregates, Objective, Outcome, Subsolution
-from ..subsolvers.subproblem import curve_weights, nonlinear_part
+from ..subsolvers.saddles import past_saddles
+from ..subsolvers.subproblem import curve_weights, nonlinear_part, subproblem
 from ..subsolvers.symbolic import Algebra
 
 # The names of the termination conditions of both of Pyomo's interfaces.
@@ -59,7 +62,7 @@ def find_solver(settings: Settings) -> Any:
     """The Pyomo solver that the option `subsolver` asks for, or None for one of conagg's own."""
     solver = settings.subsolver
     if isinstance(solver, str):
-        if solver in ("auto", "highs", "ipopt"):
+        if solver in ("auto", "highs", "piqp", "ipopt"):
             return None
         with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
             solver = pyo.SolverFactory(solver)
@@ -110,8 +113,7 @@ class _Ending(NamedTuple):
 class PyomoSubsolver:
     """A `Subsolver`. It never sees the user's model, so any reduction may come before it."""
 
-    def __init__(self, solver: Any, *arguments: Any) -> None:
-        problem, kept, context = arguments[-3:]
+    def __init__(self, solver: Any, problem: Problem, kept: Ints, context: Context) -> None:
         self._solver, self._problem, self._context = solver, problem, context
         self._options = dict(context.settings.subsolver_options or {})
         self._is_integer = False
@@ -125,6 +127,7 @@ class PyomoSubsolver:
 
         curves = problem.nonlinear_rows and problem.nonlinear_rows.take(kept)
         bodies = self._bodies(problem.matrix[kept], curves)
+        self._kept_rows, self._held = kept, Aggregates.none(problem)
         self._kept = list(map(self._add_kept, kept.tolist(), bodies))
         self._aggregates: list[Any] = []
         self.set_bounds(problem.lower, problem.upper)
@@ -132,6 +135,7 @@ class PyomoSubsolver:
         self.start_from(problem.initial_point())
 
     def add(self, aggregates: Aggregates) -> None:
+        self._held += aggregates
         curves = self._problem.nonlinear_rows if aggregates.curved.any() else None
         curves = curves and curves.combine(curve_weights(aggregates))
         bodies = self._bodies(aggregates.matrix, curves)
@@ -139,6 +143,7 @@ class PyomoSubsolver:
             self._aggregates.append(self._model.aggregate.add(body <= upper))
 
     def drop(self, which: Bools) -> None:
+        self._held = self._held[~which]
         for at in np.flatnonzero(which)[::-1].tolist():
             del self._model.aggregate[self._aggregates.pop(at).index()]
 
@@ -148,7 +153,7 @@ class PyomoSubsolver:
             variable.bounds = bounds
 
     def set_objective(self, objective: Objective) -> None:
-        cost = sparse.csr_array(objective.cost[None])
+        self._objective, cost = objective, sparse.csr_array(objective.cost[None])
         (body,) = self._bodies(cost, nonlinear_part(self._problem, objective))
         self._model.objective.expr = body + objective.offset
 
@@ -166,6 +171,19 @@ class PyomoSubsolver:
         return False
 
     def solve(self) -> Subsolution:
+        if self._problem.convexity.proven or self._is_integer:
+            return self._solve()
+        stated = subproblem(self._problem, self._kept_rows, self._held, self._objective, self._box)
+        return past_saddles(stated, self._context, self._point(), self._solve(), self._solve_from)
+
+    def _solve_from(self, start: Floats, doubted: Subsolution) -> Subsolution:
+        self.start_from(start)
+        return self._solve()
+
+    def _point(self) -> Floats:
+        return np.clip([variable.value or 0.0 for variable in self._variables], *self._box)
+
+    def _solve(self) -> Subsolution:
         clock = self._context.clock
         if not clock.remaining:
             return Subsolution(Outcome.STOPPED)
@@ -180,8 +198,7 @@ class PyomoSubsolver:
             return Subsolution(Outcome.FAILED)
         if not ending.has_point:
             return Subsolution(outcome)
-        point = np.clip([variable.value or 0.0 for variable in self._variables], *self._box)
-        self.start_from(point)
+        self.start_from(point := self._point())
         objective = float(pyo.value(self._model.objective, exception=False) or 0.0)
         # A solver that names no bound has at least called its point optimal.
         bound = objective if outcome is Outcome.OPTIMAL else -math.inf

@@ -65,7 +65,7 @@ def _definite_parts(matrix: Matrix, labels: Ints, parts: int) -> tuple[Bools, Bo
 def _definite_run(matrix: Matrix, size: int) -> tuple[Bools, Bools]:
     """The signs of the equal blocks on a matrix's diagonal."""
     if size > _LARGEST_DENSE:
-        return np.array([_has_positive_pivots(matrix)]), np.array([_has_positive_pivots(-matrix)])
+        return np.array([has_positive_pivots(matrix)]), np.array([has_positive_pivots(-matrix)])
     blocks, rows = np.zeros((matrix.shape[0] // size, size, size)), entry_rows(matrix)
     blocks[rows // size, rows % size, matrix.indices % size] = matrix.data
     values = np.linalg.eigvalsh(blocks)
@@ -73,7 +73,8 @@ def _definite_run(matrix: Matrix, size: int) -> tuple[Bools, Bools]:
     return values[:, 0] >= -noise, values[:, -1] <= noise
 
 
-def _has_positive_pivots(matrix: Matrix) -> bool:
+def has_positive_pivots(matrix: Matrix) -> bool:
+    """Whether a sparse symmetric matrix with entries of about 1 is positive semidefinite."""
     if (matrix.diagonal() <= 0).any():
         return False
     shifted = sparse.csc_array(matrix + 10 * _ROUNDOFF * sparse.eye_array(matrix.shape[0]))

@@ -17,7 +17,7 @@ from ..problem.problem import Problem
 from .components import collect
 from .faults import not_finite, unreadable
 from .nonlinear import read_functions, without_fixed
-from .rows import Columns, Rows, Terms, over_free, read_rows
+from .rows import Columns, Rows, over_free, read_rows
 from .variables import fixed_values, opened, read_variables
 from .walk import Walk
 
@@ -41,8 +41,6 @@ class Reading:
     variables: list[Any]
     objective: Any  # None where the model has none
     suffixes: list[Any]
-    row_terms: Terms
-    objective_terms: Terms  # as row 0, negated if the objective is maximised
     fixed: Fixed
 
 
@@ -105,8 +103,6 @@ def read(
             variables,
             found.objective,
             found.suffixes,
-            rows.nonlinear,
-            objective.nonlinear,
             Fixed(
                 list(compress(columns.variables, fixed)),
                 objective.matrix[:, np.flatnonzero(fixed)].toarray()[0],

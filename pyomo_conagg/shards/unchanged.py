@@ -73,7 +73,7 @@ def require_core_unchanged(core: Reading, whole: Reading, in_core: Any) -> None:
     if whole.objective is not core.objective or whole.problem.sense != before.sense:
         raise ModelError(f"build_shard replaced the objective. {_REMEDY}")
     if (
-        len(whole.objective_terms.get(0, ())) != len(core.objective_terms.get(0, ()))
+        _nonlinear_terms(whole.problem) != _nonlinear_terms(before)
         or _differ(
             before,
             before.nonlinear_objective,
@@ -98,6 +98,10 @@ def require_core_unchanged(core: Reading, whole: Reading, in_core: Any) -> None:
     if is_changed.any():
         name = core.rows[int(is_changed.argmax())].name
         raise ModelError(f"build_shard changed the model's constraint '{name}'. {_REMEDY}")
+
+
+def _nonlinear_terms(problem: Problem) -> int:
+    return problem.nonlinear_objective.top.nnz if problem.nonlinear_objective else 0
 
 
 def _differ(

@@ -1,22 +1,24 @@
-"""conagg's own general subsolver: HiGHS where the subproblem allows it, and else Ipopt."""
+"""conagg's own general subsolver: HiGHS if linear, PIQP if quadratic, and else Ipopt."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..context import Context
 from ..errors import OptionError
 from ..problem.arrays import Bools, Floats, Ints
+from ..problem.check import max_violation
 from ..problem.problem import Problem
 from . import ipopt
 from .base import Aggregates, Objective, Outcome, Subsolution
 from .highs import Highs
 from .highs_quadratic import solve_quadratic
+from .quadratic import has_ray
 from .subproblem import subproblem
 
-# HiGHS's active-set method slows down sharply with the number of variables.
-_LARGEST_QUADRATIC = 500
-_MOST_QUADRATIC_FAILURES = 1.5  # each costs more than Ipopt's whole solve
+_Attempt = Callable[[Problem, Context], Subsolution]
 
 
 class General:
@@ -35,7 +37,8 @@ class General:
         self._start: Floats | None = None
         self._multipliers: Floats | None = None
         self._effort = 0
-        self._quadratic_failures = 0.0  # ten successes make up for one
+        self._last_effort = 0
+        self._fallback: Floats | None = None  # the feasible point of a solve that failed
 
     def add(self, aggregates: Aggregates) -> None:
         self._held += aggregates
@@ -78,15 +81,17 @@ class General:
         if self._is_linear():
             return self._linear().try_harder()
         self._effort += 1
-        return self._effort < len(ipopt.EFFORTS) and ipopt.is_installed()
+        return self._effort <= self._last_effort
 
     def solve(self) -> Subsolution:
         if self._is_linear():
             return self._linear().solve()
         stated = subproblem(self._problem, self._kept, self._held, self._objective, self._box)
         found = self._solve_nonlinear(stated)
-        if found.outcome is Outcome.FAILED and found.point is not None:
-            self.start_from(found.point)
+        if found.outcome in (Outcome.FAILED, Outcome.STOPPED):
+            # The next try starts afresh, as this one may have lost its way. Its point is kept.
+            self._fallback = _best(stated, self._context, found.point, self._fallback)
+            return replace(found, point=self._fallback)
         if found.outcome is not Outcome.OPTIMAL or found.point is None:
             return found
         self._start, self._multipliers = found.point, found.multipliers
@@ -98,12 +103,14 @@ class General:
         is_priced = objective.prices is not None and self._problem.nonlinear_rows is not None
         is_curved = objective.curved or bool(objective.proximal) or is_priced
         is_linear = not (is_curved or self._keeps_curves or self._held.curved.any())
-        return is_linear and (self._choice != "ipopt" or self._is_integer)
+        return is_linear and (self._choice not in ("ipopt", "piqp") or self._is_integer)
 
     def _linear(self) -> Highs:
         if self._highs is None:
-            # Where Ipopt does the real work, `subsolver_options` are meant for it.
-            is_ours = self._problem.is_linear or self._choice == "highs"
+            # Where another subsolver does the real work, `subsolver_options` are meant for it.
+            is_ours = self._choice == "highs" or (
+                self._choice == "auto" and self._problem.is_linear
+            )
             options = self._context.settings.subsolver_options if is_ours else None
             self._highs = Highs(self._problem, self._kept, self._context, options or {})
             if self._box[0] is not self._problem.lower or self._box[1] is not self._problem.upper:
@@ -113,36 +120,68 @@ class General:
                 self._highs.add(self._held)
         return self._highs
 
-    def _solve_nonlinear(self, subproblem: Problem) -> Subsolution:
-        curve, context = subproblem.nonlinear_objective, self._context
+    def _solve_nonlinear(self, stated: Problem) -> Subsolution:
+        context, curve = self._context, stated.nonlinear_objective
+        if self._problem.is_linear and self._choice == "auto":
+            context = _plain(context)
         is_quadratic = (
-            subproblem.nonlinear_rows is None
+            stated.nonlinear_rows is None
             and (curve is None or curve.is_quadratic)
             and (self._problem.convexity.proven or not self._objective.curved)
         )
-        if self._choice == "highs" and not is_quadratic:
+        if is_quadratic and self._choice != "ipopt":
+            return self._solve_quadratic(stated, context)
+        if self._choice in ("highs", "piqp"):
             raise OptionError(
-                "HiGHS takes linear rows and a convex quadratic objective, and this model has "
-                "more than that. Use subsolver='ipopt', or leave the option out."
+                f"The subsolver '{self._choice}' takes linear rows and a convex quadratic "
+                "objective, and this model has more than that. Use subsolver='ipopt', or leave "
+                "the option out."
             )
-        is_trusted = not self._effort and self._quadratic_failures < _MOST_QUADRATIC_FAILURES
-        suits = subproblem.columns <= _LARGEST_QUADRATIC and is_trusted
-        must = self._choice == "highs" or not ipopt.is_installed()
-        if is_quadratic and self._choice != "ipopt" and (suits or must):
-            found = solve_quadratic(subproblem, context)
-            failures = self._quadratic_failures + (1 if found.outcome is Outcome.FAILED else -0.1)
-            self._quadratic_failures = max(failures, 0)
-            if found.outcome is not Outcome.FAILED or self._choice == "highs":
-                return found
-        context = (
-            context if not self._problem.is_linear or self._choice == "ipopt" else _plain(context)
-        )
+        self._last_effort = len(ipopt.EFFORTS) - 1
         guesses = [] if self._start is None else [self._start]
         warm = None if self._effort else self._multipliers
-        found = ipopt.solve(subproblem, context, guesses, warm, self._effort)
+        found = ipopt.solve(stated, context, guesses, warm, self._effort)
         if found.outcome in (Outcome.INFEASIBLE, Outcome.FAILED):
-            return _linear_conflict(subproblem, context) or found
+            return _linear_conflict(stated, context) or found
         return found
+
+    def _solve_quadratic(self, stated: Problem, context: Context) -> Subsolution:
+        """Linear programs tell exactly whether a failure means that there is no optimum."""
+        attempts = _quadratic_attempts(self._choice)
+        self._last_effort = len(attempts) - 1
+        first, *others = attempts[min(self._effort, self._last_effort) :]
+        found = first(stated, context)
+        if found.outcome is Outcome.FAILED:
+            if conflict := _linear_conflict(stated, context):
+                return conflict
+            if has_ray(stated, context):
+                return Subsolution(Outcome.UNBOUNDED)
+        while found.outcome is Outcome.FAILED and others:
+            found = others.pop(0)(stated, context)
+        return found
+
+
+def _quadratic_attempts(choice: str) -> list[_Attempt]:
+    """The ways to solve a convex quadratic program, in the order in which they are tried."""
+    if choice == "highs":
+        return [solve_quadratic]
+    from . import piqp
+
+    attempts: list[_Attempt] = [partial(piqp.solve, effort=at) for at in range(len(piqp.EFFORTS))]
+    if choice == "piqp":
+        return attempts
+    last_resorts = (1, 2) if ipopt.is_installed() else ()
+    return [*attempts, solve_quadratic, *(partial(ipopt.solve, effort=at) for at in last_resorts)]
+
+
+def _best(problem: Problem, context: Context, *points: Floats | None) -> Floats | None:
+    """The feasible point with the least objective, or else the first that there is."""
+    given, tolerance = (
+        [each for each in points if each is not None],
+        context.settings.feasibility_tol,
+    )
+    feasible = [each for each in given if max_violation(problem, each) <= tolerance]
+    return min(feasible, key=problem.objective) if feasible else next(iter(given), None)
 
 
 def _linear_conflict(problem: Problem, context: Context) -> Subsolution | None:
@@ -159,5 +198,5 @@ def _linear_conflict(problem: Problem, context: Context) -> Subsolution | None:
 
 
 def _plain(context: Context) -> Context:
-    """For a linear model `subsolver_options` are HiGHS's, and Ipopt must not get them."""
+    """For a linear model `subsolver_options` are HiGHS's, and no other solver must get them."""
     return replace(context, settings=replace(context.settings, subsolver_options=None))

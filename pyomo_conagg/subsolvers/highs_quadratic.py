@@ -1,27 +1,25 @@
-"""Convex quadratic subproblems on HiGHS. Its answers are sometimes wrong, so each is checked."""
+"""Convex quadratic subproblems on HiGHS, where it is asked for or PIQP has failed."""
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from ..context import Context
-from ..problem.check import duality_gap, max_violation
 from ..problem.problem import Problem
 from .base import Outcome, Subsolution
-from .highs import Highs
 from .highs_model import add_rows, new_highs, run
+from .quadratic import certified, hessian_of
 
 _Status = highspy.HighsModelStatus
 _LEAST_CURVATURE = 1e-4
 
 
 def solve_quadratic(problem: Problem, context: Context) -> Subsolution:
-    """The outcome is FAILED unless the KKT conditions hold, or the rows alone are infeasible."""
+    """The outcome is OPTIMAL only if the KKT conditions hold, and else STOPPED or FAILED."""
     settings, origin, count = context.settings, np.zeros(problem.columns), problem.columns
-    highs = new_highs(settings.subsolver_options if settings.subsolver == "highs" else None)
-    highs.setOptionValue("qp_iteration_limit", 200 + 20 * (count + problem.rows))
-    curve = problem.nonlinear_objective
-    hessian = curve.hessian(origin, np.ones(1)) if curve else sparse.csr_array((count, count))
+    users = (settings.subsolver_options or {}) if settings.subsolver == "highs" else {}
+    highs = new_highs({"qp_iteration_limit": 200 + 20 * (count + problem.rows), **users})
+    hessian = hessian_of(problem)
     curvatures = hessian.diagonal()
     # A variable in large units has a curvature that HiGHS takes for none, so it gets others.
     is_flat = (curvatures > 0) & (curvatures < _LEAST_CURVATURE)
@@ -44,25 +42,17 @@ def solve_quadratic(problem: Problem, context: Context) -> Subsolution:
         highs.setOptionValue("qp_regularization_value", regularisation)
         highs.clearSolver()
         status = run(highs, context.clock)
-        if status in (_Status.kTimeLimit, _Status.kInterrupt):
-            return Subsolution(Outcome.STOPPED)
-        if status == _Status.kInfeasible:
-            linear = Highs(
-                problem.without_objective(), np.arange(problem.rows), context, {}
-            ).solve()
-            return Subsolution(Outcome.FAILED) if linear.outcome is Outcome.OPTIMAL else linear
-        if status == _Status.kIterationLimit:
-            break
-        if status != _Status.kOptimal:
-            continue
         solution = highs.getSolution()
-        point, multipliers = units * np.clip(solution.col_value, *box), -factors * solution.row_dual
-        if max_violation(problem, point) > settings.feasibility_tol / 10:
-            continue
-        objective, gap = problem.objective(point), duality_gap(problem, point, multipliers)
-        if abs(gap) <= settings.allowed_gap(objective) / 2:
-            return Subsolution(
-                Outcome.OPTIMAL, point, objective, objective - max(gap, 0), multipliers
-            )
-    unbounded = status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible)
-    return Subsolution(Outcome.UNBOUNDED if unbounded else Outcome.FAILED)
+        point = units * np.clip(solution.col_value, *box) if solution.value_valid else None
+        is_users_limit = status == _Status.kIterationLimit and "qp_iteration_limit" in users
+        if is_users_limit or status in (_Status.kTimeLimit, _Status.kInterrupt):
+            return Subsolution(Outcome.STOPPED, point)
+        if status in (_Status.kInfeasible, _Status.kIterationLimit):
+            break
+        if status == _Status.kOptimal and point is not None:
+            found = certified(problem, context, point, -factors * solution.row_dual)
+            if found:
+                return found
+    words = highs.modelStatusToString(status).lower()
+    context.failures.append(f"HiGHS ended with '{words}', at a point that is not optimal.")
+    return Subsolution(Outcome.FAILED)

@@ -5,18 +5,19 @@ import importlib.util
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ..context import Context
 from ..errors import OptionError
-from ..problem.arrays import Floats
+from ..problem.arrays import Bools, Floats, widened
 from ..problem.check import duality_gap, max_violation
 from ..problem.domain import inside_domain
 from ..problem.problem import Problem
 from .base import Outcome, Subsolution
+from .saddles import past_saddles
 
 _OPTIONS: dict[str, Any] = {
     "sb": "yes",
@@ -30,6 +31,8 @@ _OPTIONS: dict[str, Any] = {
     "max_iter": 200,
     "mu_strategy": "adaptive",
     "bound_relax_factor": 0.0,  # a function may be undefined just outside a bound
+    "nlp_lower_bound_inf": -1e20,  # as in reading
+    "nlp_upper_bound_inf": 1e20,
 }
 _WARM = {
     "warm_start_init_point": "yes",
@@ -48,11 +51,24 @@ EFFORTS: tuple[dict[str, Any], ...] = (
 )
 """The changes of options that are tried in turn, when an answer fails the final check."""
 
+# A start near a stationary point must not be drawn back to the centre of the bounds.
+_NEARBY = {**_CAREFUL, "mu_init": 1e-8}
+
 _SOLVED, _NEARLY_SOLVED, _INFEASIBLE, _TINY_STEP, _DIVERGING, _STOPPED = range(6)
-_SQUARE_SOLVED = 6
+_OUT_OF_ITERATIONS, _OUT_OF_TIME, _BAD_OPTION = -1, (-4, -5), -12
 
 # MUMPS, the linear solver of most builds of Ipopt, must not run in two threads at once.
 _ONE_AT_A_TIME = threading.RLock()
+
+
+class _Ending(NamedTuple):
+    """How one run ended. `best` is the best feasible iterate, or else the last."""
+
+    status: int
+    message: str
+    point: Floats
+    multipliers: Floats
+    best: Floats
 
 
 @functools.cache
@@ -80,22 +96,45 @@ def solve(
             "Give the variables initial values at which they are."
         )
         return Subsolution(Outcome.FAILED)
-    status, point, found = _run(
-        problem, context, start, multipliers, EFFORTS[min(effort, len(EFFORTS) - 1)]
-    )
-    if status == _STOPPED or not context.clock.remaining:
-        return Subsolution(Outcome.STOPPED)
+
+    def solve_nearby(nudged: Floats, doubted: Subsolution) -> Subsolution:
+        curves = problem.all_curves()
+        inside = curves and inside_domain(curves, [nudged], problem.lower, problem.upper)
+        if inside is None:
+            return Subsolution(Outcome.FAILED)
+        is_stationary = doubted.outcome is Outcome.OPTIMAL
+        return _solve_from(problem, context, inside, None, _NEARBY if is_stationary else changes)
+
+    changes = EFFORTS[min(effort, len(EFFORTS) - 1)]
+    found = _solve_from(problem, context, start, multipliers, changes)
+    return past_saddles(problem, context, start, found, solve_nearby)
+
+
+def _solve_from(
+    problem: Problem,
+    context: Context,
+    start: Floats,
+    multipliers: Floats | None,
+    changes: dict[str, Any],
+) -> Subsolution:
+    ending = _run(problem, context, start, multipliers, changes)
+    status, point = ending.status, ending.point
+    if status == _STOPPED:
+        return Subsolution(Outcome.STOPPED, ending.best)
     if status == _DIVERGING or np.abs(point).max() > 1e18:
+        context.failures.append("Ipopt's iterates grew without end, so the model may be unbounded.")
         return Subsolution(Outcome.UNBOUNDED)
+    has_converged = status in (_SOLVED, _NEARLY_SOLVED)
+    if not has_converged:
+        context.failures.append(f"Ipopt failed: {ending.message}")
     is_feasible = max_violation(problem, point) <= context.settings.feasibility_tol
     if status == _INFEASIBLE or (not is_feasible and status != _SOLVED):
         return _least_violation(problem, context, start)
-    objective, gap = problem.objective(point), duality_gap(problem, point, found)
-    has_converged = status in (_SOLVED, _NEARLY_SOLVED, _SQUARE_SOLVED)
+    objective, gap = problem.objective(point), duality_gap(problem, point, ending.multipliers)
     if not has_converged and not abs(gap) <= context.settings.allowed_gap(objective):
-        return Subsolution(Outcome.FAILED, point)
+        return Subsolution(Outcome.FAILED, ending.best)
     bound = objective - max(gap, 0) if np.isfinite(gap) else -np.inf
-    return Subsolution(Outcome.OPTIMAL, point, objective, bound, found)
+    return Subsolution(Outcome.OPTIMAL, point, objective, bound, ending.multipliers)
 
 
 def _start(problem: Problem, guesses: Sequence[Floats]) -> Floats | None:
@@ -127,14 +166,14 @@ def _least_violation(problem: Problem, context: Context, start: Floats) -> Subso
         nonlinear_rows=problem.nonlinear_rows and problem.nonlinear_rows.widened(width),
     )
     guess = np.concatenate([start, np.maximum(excess, 0) + 1, np.maximum(-excess, 0) + 1])
-    status, point, weights = _run(elastic, context, guess, None, EFFORTS[1])
-    point = point[: problem.columns]
+    ending = _run(elastic, context, guess, None, EFFORTS[1])
+    status, point = ending.status, ending.point[: problem.columns]
     if status == _STOPPED:
-        return Subsolution(Outcome.STOPPED)
+        return Subsolution(Outcome.STOPPED, point)
     is_feasible = max_violation(problem, point) <= context.settings.feasibility_tol
     if is_feasible or status not in (_SOLVED, _NEARLY_SOLVED, _TINY_STEP):
         return Subsolution(Outcome.FAILED, point if is_feasible else None)
-    return Subsolution(Outcome.INFEASIBLE, point, multipliers=weights)
+    return Subsolution(Outcome.INFEASIBLE, point, multipliers=ending.multipliers)
 
 
 def _run(
@@ -143,18 +182,21 @@ def _run(
     start: Floats,
     multipliers: Floats | None,
     changes: dict[str, Any],
-) -> tuple[int, Floats, Floats]:
-    """Ipopt's status, point and multipliers."""
+) -> _Ending:
+    """One run. A limit of the user's, on time or on iterations, gives the status `_STOPPED`."""
     import cyipopt
 
     from .ipopt_callbacks import Callbacks
 
     # The driver has already judged the rows without variables, by the user's tolerance.
     is_constant = np.diff(problem.pattern.indptr) == 0
+    columns, problem = problem.columns, _with_freedom(problem, is_constant)
+    start = np.pad(start, (0, problem.columns - columns))
+    callbacks = Callbacks(problem, context)
     solver = cyipopt.Problem(
         n=problem.columns,
         m=problem.rows,
-        problem_obj=Callbacks(problem, context.clock),
+        problem_obj=callbacks,
         lb=problem.lower,
         ub=problem.upper,
         cl=np.where(is_constant, -np.inf, problem.row_lower),
@@ -174,11 +216,48 @@ def _run(
         warm = {"lagrange": multipliers, "zl": np.maximum(slopes, 0), "zu": np.maximum(-slopes, 0)}
     for name, value in options.items():
         solver.add_option(name, value)
-    for name, value in (context.settings.subsolver_options or {}).items():
+    users = context.settings.subsolver_options or {}
+    for name, value in users.items():
         _set_users_option(solver, name, value)
     with _ONE_AT_A_TIME:
         point, info = solver.solve(start, **warm)
-    return int(info["status"]), np.clip(point, problem.lower, problem.upper), info["mult_g"]
+    status, message = int(info["status"]), info["status_msg"].decode()
+    if status == _BAD_OPTION:
+        raise OptionError(
+            f"Ipopt cannot run with the options {dict(users)!r}. It may lack a library that they "
+            "name. Correct subsolver_options."
+        )
+    if status in _OUT_OF_TIME:
+        context.clock.expire()
+    if not context.clock.remaining or (status == _OUT_OF_ITERATIONS and "max_iter" in users):
+        status = _STOPPED
+    point = np.clip(point, problem.lower, problem.upper)
+    best = point if callbacks.best is None else callbacks.best
+    return _Ending(status, message, point[:columns], info["mult_g"], best[:columns])
+
+
+def _with_freedom(problem: Problem, is_constant: Bools) -> Problem:
+    """The problem with enough idle variables that its variables outnumber its equations.
+
+    With as many equations Ipopt ignores the objective, and with more it refuses to start. Yet
+    nonlinear equations may repeat each other, and leave room to optimise.
+    """
+    equations = np.count_nonzero((problem.row_lower == problem.row_upper) & ~is_constant)
+    more = 1 + equations - np.count_nonzero(problem.lower < problem.upper)
+    if more <= 0:
+        return problem
+    added, width = (0, more), problem.columns + more
+    curve, curves = problem.nonlinear_objective, problem.nonlinear_rows
+    return replace(
+        problem,
+        cost=np.pad(problem.cost, added),
+        matrix=widened(problem.matrix, width),
+        lower=np.pad(problem.lower, added, constant_values=-1),
+        upper=np.pad(problem.upper, added, constant_values=1),
+        integer=np.pad(problem.integer, added),
+        nonlinear_objective=curve and curve.widened(width),
+        nonlinear_rows=curves and curves.widened(width),
+    )
 
 
 def _set_users_option(solver: Any, name: str, value: Any) -> None:

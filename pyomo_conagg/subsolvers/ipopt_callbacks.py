@@ -4,17 +4,22 @@ import cyipopt
 import numpy as np
 from scipy import sparse
 
-from ..clock import Clock
+from ..context import Context
 from ..problem.arrays import Floats, Ints, Matrix, entry_rows
 from ..problem.functions import Evaluation
 from ..problem.problem import Problem
 
 
 class Callbacks:
-    """The objective's nonlinear part is evaluated with the rows', as one more row after them."""
+    """The objective's nonlinear part is evaluated with the rows', as one more row after them.
 
-    def __init__(self, problem: Problem, clock: Clock) -> None:
-        self._problem, self._clock = problem, clock
+    `best` is the feasible iterate with the least objective so far, if there has been one.
+    """
+
+    def __init__(self, problem: Problem, context: Context) -> None:
+        self._problem, self._context = problem, context
+        self.best: Floats | None = None
+        self._least = np.inf
         self._curves = problem.all_curves()
         self._point: Floats = np.zeros(0)
         self._here: Evaluation | None = None
@@ -37,6 +42,7 @@ class Callbacks:
         return _finite(linear + self._at(point).values[:-1] if self._curves else linear)
 
     def gradient(self, point: Floats) -> Floats:
+        self._remember(point)  # Ipopt asks for a gradient only at the points that it accepts
         gradient = np.zeros(len(point))
         gradient[self._jacobian.columns[self._split :]] = self._slopes(point)[self._split :]
         return _finite(gradient)
@@ -62,7 +68,15 @@ class Callbacks:
         return self._hessian.rows[self._is_lower], self._hessian.columns[self._is_lower]
 
     def intermediate(self, *progress: object) -> bool:
-        return bool(self._clock.remaining)
+        return bool(self._context.clock.remaining)
+
+    def _remember(self, point: Floats) -> None:
+        problem, objective = self._problem, self.objective(point)
+        if objective < self._least:
+            bodies = self.constraints(point)
+            excess = bodies - np.clip(bodies, problem.row_lower, problem.row_upper)
+            if problem.worst_violation(excess) <= self._context.settings.feasibility_tol:
+                self.best, self._least = np.clip(point, problem.lower, problem.upper), objective
 
     def _slopes(self, point: Floats) -> Floats:
         if not self._curves:
