@@ -10,8 +10,8 @@ from typing import Any
 from pyomo.opt import OptSolver
 
 from ..version import VERSION
-from .first_import import import_scipy_alone
 from .options import Config, changed, gather, parse_options, restored
+from .shelf import Shelf
 
 _CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint")
 
@@ -27,17 +27,17 @@ class ClassicSolver(OptSolver):
         self._capabilities.update(dict.fromkeys(_CAPABILITIES, True))
         self.config = Config()
         self.set_options({**(options or {}), **keywords})
-        self._mattered: list[Any] = []
+        self._shelf = Shelf()
 
     def solve(self, model: Any, **keywords: Any) -> Any:
         """Solve a model. An option given here does not outlive the call."""
-        import_scipy_alone()
+        kept = self._shelf.of(model)
         from .classic_results import deliver
         from .pipeline import solving
 
         text = {"options": keywords.pop("options_string", None)}
         call = gather(changed(self.config), dict(self.options), text, keywords)
-        with solving(model, call, self._mattered) as run:
+        with solving(model, call, kept) as run:
             return deliver(run)
 
     def set_options(self, options: str | Mapping[str, Any]) -> None:
@@ -48,7 +48,7 @@ class ClassicSolver(OptSolver):
 
     def reset(self) -> None:
         """Forget all earlier solves, so that the next starts afresh. The options stay."""
-        self._mattered.clear()
+        self._shelf.clear()
 
     def warm_start_capable(self) -> bool:
         return True
@@ -57,7 +57,7 @@ class ClassicSolver(OptSolver):
         return VERSION
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "config": changed(self.config), "_mattered": []}
+        return {**vars(self), "config": changed(self.config)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, config=restored(state["config"]))

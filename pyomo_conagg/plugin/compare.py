@@ -80,7 +80,7 @@ def _whole_by_ipopt(model: Any, call: Call) -> Call:
 def _solve(model: Any, call: Call, name: str, notes: list[str]) -> Run:
     """One solve by conagg, timed up to the loaded values."""
     gc.collect()
-    with solving(model, call, []) as run:
+    with solving(model, call) as run:
         if run.answer.solution.point is not None:
             run.answer.load_values()
         report = run.report()

@@ -144,6 +144,7 @@ def changed(config: Any) -> dict[str, Any]:
         for name, entry in config._data.items()
         if entry._userSet and name not in (*_NESTS, "auto_updates")
     }
+    layer["auto_updates"] = dict(config.auto_updates.items())
     return {**layer, "options": dict(config.solver_options.items())}
 
 

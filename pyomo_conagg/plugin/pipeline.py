@@ -18,7 +18,7 @@ from ..methods.task import Task
 from ..presolve.chain import presolve
 from ..presolve.reduction import Chain
 from ..problem.solution import Solution, Status
-from ..reading.model import Reading, assuming_convex, garbage_collection_paused, read
+from ..reading.model import Reading, assuming_convex, garbage_collection_paused
 from ..reporting.log import Log
 from ..reporting.report import Report, Seconds
 from ..shards.building import read_core
@@ -26,6 +26,7 @@ from ..shards.solve import shard_keys, solve_sharded
 from ..structure.plan import Plan
 from .answer import Answer
 from .hints import is_among, plan_for
+from .kept import Kept
 from .options import Call
 from .pyomo_subsolver import PyomoSubsolver, find_solver
 from .relaxed import relaxed_model
@@ -84,11 +85,12 @@ class Run:
 
 
 @contextmanager
-def solving(model: Any, call: Call, mattered: list[Any]) -> Iterator[Run]:
+def solving(model: Any, call: Call, kept: Kept | None = None) -> Iterator[Run]:
     """Solve a model without changing it. The log stays open for the `with` block.
 
-    `mattered` holds the rows that a warm start begins with, and is brought up to date.
+    `kept` is what the solver object has learnt of the model, and is brought up to date.
     """
+    kept = kept or Kept()
     clock = Clock(call.settings.time_limit)
     with ExitStack() as stack:
         log = stack.enter_context(Log(call.streams() + _log_file(call, stack)))
@@ -96,7 +98,7 @@ def solving(model: Any, call: Call, mattered: list[Any]) -> Iterator[Run]:
         out_of_time = Solution(Status.TIME_LIMIT, call.settings.method)
         run = Run(model, call, clock, log, Answer(None, out_of_time))
         try:
-            run.answer = _solve(run, mattered)
+            run.answer = _solve(run, kept)
         except (Stopped, KeyboardInterrupt) as stop:
             if clock.interrupted or isinstance(stop, KeyboardInterrupt):
                 interrupted = replace(out_of_time, status=Status.INTERRUPTED)
@@ -104,13 +106,13 @@ def solving(model: Any, call: Call, mattered: list[Any]) -> Iterator[Run]:
         run.spent_on("solving" if run.plan else "reading")
 
         if run.answer.solution.point is not None:
-            mattered[:] = run.answer.rows_that_matter()
+            kept.mattered = run.answer.rows_that_matter()
         StaleFlagManager.mark_all_as_stale()
         with garbage_collection_paused():
             yield run
 
 
-def _solve(run: Run, mattered: list[Any]) -> Answer:
+def _solve(run: Run, kept: Kept) -> Answer:
     settings, clock, log = run.call.settings, run.clock, run.log
     solver, keys = find_solver(settings), shard_keys(settings)
 
@@ -118,7 +120,7 @@ def _solve(run: Run, mattered: list[Any]) -> Answer:
         clock.check()
         log.reading(done, total)
 
-    reading = read_core(run.model) if keys else read(run.model, progress)
+    reading = read_core(run.model) if keys else kept.read(run.model, progress)
     reading = assuming_convex(reading) if settings.assume_convex else reading
     _refuse_nonlinear_integers(reading, solver)
     run.answer = replace(run.answer, reading=reading)
@@ -146,7 +148,7 @@ def _solve(run: Run, mattered: list[Any]) -> Answer:
         sharded = solve_sharded(run.model, problem, keys, context, built, log.iteration)
         return Answer(reading, *sharded)
     remembered = np.flatnonzero(
-        is_among(reading, mattered) if settings.warmstart and mattered else []
+        is_among(reading, kept.mattered) if settings.warmstart and kept.mattered else []
     )
     solution = drive(Task(problem, run.plan, context, remembered), presolved, log.iteration)
     return Answer(reading, solution)

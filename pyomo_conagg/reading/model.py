@@ -14,7 +14,7 @@ from scipy import sparse
 from ..problem.arrays import Floats, Matrix
 from ..problem.convexity import judge_convexity
 from ..problem.problem import Problem
-from .components import collect
+from .components import Components, collect
 from .faults import not_finite, unreadable
 from .nonlinear import read_functions, without_fixed
 from .rows import Columns, Rows, over_free, read_rows
@@ -48,10 +48,14 @@ def read(
     model: Any,
     progress: Callable[[int, int], None] = lambda done, total: None,
     first: Sequence[Any] = (),
+    *,
+    collect: Callable[[Any], Components] = collect,
+    read_rows: Callable[..., Rows] = read_rows,
 ) -> Reading:
     """Read a model, and change nothing in it. `progress` is told of the rows done, now and then.
 
-    The free variables among `first` get the first columns, whether they occur or not.
+    The free variables among `first` get the first columns, whether they occur or not. A solver
+    that has read the model before gives its own `collect` and `read_rows`.
     """
     with garbage_collection_paused():
         found = collect(model)
