@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from pyomo.core import Block, Constraint, LogicalConstraint, Objective, SOSConstraint, Suffix
+from pyomo.core import Block, Constraint, LogicalConstraint, Objective, SOSConstraint, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.kernel.base import ICategorizedObject
@@ -16,6 +16,7 @@ from pyomo.network import Arc
 from ..errors import ModelError
 from ..problem.arrays import Ints
 from ..problem.problem import Family
+from .meaning import refuse_complementarity, refuse_ordered_sets
 
 _GDP = "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first."
 _DAE = "Apply TransformationFactory('dae.finite_difference') or 'dae.collocation' first."
@@ -38,6 +39,13 @@ class Components:
     families: list[Family] = field(default_factory=list)
     objective: Any = None
     suffixes: list[Any] = field(default_factory=list)
+    fixed: list[Any] = field(default_factory=list)  # variables, whether they occur or not
+
+    def with_expressions(self) -> Iterator[Any]:
+        """The objective and the rows."""
+        if self.objective is not None:
+            yield self.objective
+        yield from (row for row in self.rows if hasattr(row, "_expr"))
 
 
 def collect(model: Any) -> Components:
@@ -50,12 +58,16 @@ def collect(model: Any) -> Components:
     for path, component in _active_components(model):
         kind = component.ctype
         if kind is Constraint:
+            refuse_complementarity(component)
             home = references if component.is_reference() else members
             home.setdefault(path, []).extend(_active_data(component))
         elif kind is Objective:
             objectives.update((id(data), data) for data in _active_data(component))
         elif kind is Suffix:
+            refuse_ordered_sets(component)
             found.suffixes.append(component)
+        elif kind is Var:
+            found.fixed += [each for each in component._data.values() if each._fixed]
         elif kind in _REMEDIES or isinstance(component, ActiveComponent):
             _refuse(component)
 

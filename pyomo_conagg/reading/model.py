@@ -16,6 +16,7 @@ from ..problem.convexity import judge_convexity
 from ..problem.problem import Problem
 from .components import Components, collect
 from .faults import not_finite, unreadable
+from .meaning import refuse_impossible_values
 from .nonlinear import read_functions, without_fixed
 from .rows import Columns, Rows, over_free, read_rows
 from .variables import fixed_values, opened, read_variables
@@ -70,7 +71,9 @@ def read(
 
         fixed = np.array([each._fixed for each in columns.variables], dtype=bool)
         values = np.zeros(len(fixed))
-        values[fixed] = fixed_values(list(compress(columns.variables, fixed)))
+        held = list(compress(columns.variables, fixed))
+        values[fixed] = fixed_values(held)
+        refuse_impossible_values(held, found.fixed, found.with_expressions())
         for part, owners in ((rows, found.rows), (objective, [found.objective])):
             part.matrix.resize(len(owners), len(fixed))
             _require_finite(part, owners, columns.variables)
@@ -108,7 +111,7 @@ def read(
             found.objective,
             found.suffixes,
             Fixed(
-                list(compress(columns.variables, fixed)),
+                held,
                 objective.matrix[:, np.flatnonzero(fixed)].toarray()[0],
                 rows.matrix[:, np.flatnonzero(fixed)],
             ),

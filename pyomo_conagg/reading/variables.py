@@ -66,7 +66,7 @@ def fixed_values(variables: list[Any]) -> Floats:
 
 def _interval(variable: Any) -> tuple[float, float, float]:
     least, most, step = variable.domain.get_interval()
-    shifted = step == 1 and least is not None and least != int(least)
+    shifted = step == 1 and any(end is not None and end % 1 for end in (least, most))
     if step not in (0, 1) or shifted:
         raise ModelError(
             f"Variable '{variable.name}' has the domain {variable.domain}, which is neither an "
