@@ -40,5 +40,5 @@ Method: TypeAlias = Callable[[Task], Iterator[Claim]]
 """Yields its start, and then a claim after each update. It never prints, and counts no iterations.
 
 The driver stops asking once a claim passes the final check or a limit is reached. So code after a
-`yield` runs only if that claim was not good enough, and a method that returns has given up.
+`yield` runs only if that claim was not good enough, and a method that returns has stalled.
 """

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from ..errors import OptionError
+from ..methods.adaptive.strategy import described
 from ..presolve.chain import presolve
 from ..problem.arrays import Bools
 from ..problem.problem import Problem
@@ -93,6 +94,8 @@ def _notes(problem: Problem, plan: Plan, settings: Settings) -> list[str]:
     notes = list(plan.notes)
     if all(each.role is Role.KEPT for each in plan.decisions) and settings.method == "adaptive":
         notes.append("No row is aggregated, so the subsolver would get the whole model.")
+    if settings.method == "adaptive":
+        notes += described(problem, plan)
     if not problem.convexity.proven:
         notes.append(
             f"{problem.convexity.where}, so any optimum would be local. "

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import OptionError
+from ..methods.pieces import Share, Step, on_completed, states_of
 from ..problem.arrays import Bools, Floats
 from ..problem.solution import Solution
 from .building import Recipe, build
-from .completion import Share, completed, on_completed, scenario_part, shares_of
-from .partition import survey_step
 from .remote import Shards
 from .rows import averaged_multipliers
 from .shard import Shard, require_same
@@ -39,20 +38,18 @@ def collect_answers(
     shards: Shards, solution: Solution, recipe: Recipe, keys: list[Any], client: Any
 ) -> ShardAnswers:
     """Ask the shards for what the report needs, before they are let go."""
-    layout = shards.layout
     point = shards.core.initial_point() if solution.point is None else solution.point
     weighted, reduced_costs = [], None
     if solution.remote:
-        named = on_completed(layout, _weightiest, point, solution.remote)
+        named = on_completed(shards.pieces, _weightiest, point, solution.remote)
         weighted = [row for of_shard in named for row in of_shard]
     if solution.multipliers is not None:
         reduced_costs = shards.checker().tangent(point, solution.multipliers, solution.remote).slope
 
-    scenarios = scenario_part(solution.remote)
-    history = scenarios.survey.history if scenarios and scenarios.survey else ()
-    shares, views = shares_of(layout, point, solution.remote)[1], shards.rows.views
+    history, views = states_of(solution.remote).steps, shards.rows.views
+    shares = [Share.of(at, point, solution.remote) for at in range(len(keys))]
     updates, sense = shards.rows.updates, shards.core.sense
-    digests, has_point = [each.digest for each in layout.outlines], solution.point is not None
+    digests, has_point = [each.digest for each in shards.outlines], solution.point is not None
     has_duals = solution.multipliers is not None or bool(updates)
 
     def fetch(key: Any) -> ShardSolution:
@@ -61,14 +58,14 @@ def collect_answers(
         if not has_point:
             raise OptionError("This solve ended without a point, so its shards have no values.")
         at = keys.index(key)
-        surveys = [arguments[at] for arguments in history]
-        replay = _Replay(recipe, key, digests[at], surveys, shares[at], views[at], updates)
+        steps = [(step, arguments[at]) for step, arguments in history]
+        replay = _Replay(recipe, key, digests[at], steps, shares[at], views[at], updates)
         is_running = _can_run_now(client)
         found = client.submit(replay, sense, pure=False).result() if is_running else replay(sense)
         return found if has_duals else ShardSolution(found.values, {})
 
-    uses = np.any([outline.uses | (outline.cost != 0) for outline in layout.outlines], axis=0)
-    rows = sum(outline.rows for outline in layout.outlines)
+    uses = np.any([outline.uses | (outline.cost != 0) for outline in shards.outlines], axis=0)
+    rows = sum(outline.rows for outline in shards.outlines)
     return ShardAnswers(rows, uses, weighted, reduced_costs, fetch)
 
 
@@ -85,7 +82,7 @@ class _Replay:
     recipe: Recipe
     key: Any
     digest: str
-    surveys: list[tuple[Any, ...]]
+    steps: list[tuple[Step, tuple[Any, ...]]]
     share: Share
     view: Any
     updates: list[Any]
@@ -93,9 +90,9 @@ class _Replay:
     def __call__(self, sense: int) -> ShardSolution:
         shard, state = build(self.recipe, self.key), None
         require_same(shard, self.digest)
-        for arguments in self.surveys:
-            state, _ = survey_step(shard, state, *arguments)
-        point, multipliers = completed(shard, state, self.share)
+        for step, arguments in self.steps:
+            state, _ = step(shard, state, *arguments)
+        point, multipliers = self.share.completed(shard, state)
         if self.updates:
             multipliers = averaged_multipliers(shard, self.view, self.updates)
         values, duals = point[len(self.share.point) :] + 0.0, -sense * multipliers + 0.0
@@ -106,7 +103,7 @@ class _Replay:
 
 
 def _weightiest(shard: Shard, state: Any, share: Share) -> tuple[None, list[tuple[str, float]]]:
-    multipliers = completed(shard, state, share)[1]
+    multipliers = share.completed(shard, state)[1]
     rows = np.flatnonzero(multipliers)
     rows = rows[np.argsort(-np.abs(multipliers[rows]), kind="stable")[:_MOST_NAMED]]
     names = [f"shard {shard.key!r}: {name}" for name in shard.row_names.spell(rows.tolist())]

@@ -97,7 +97,6 @@ def _build(recipe: Recipe, key: Any) -> Shard:
         cost=cost,
         offset=offset,
         uses=np.bincount(problem.pattern.indices, minlength=shared)[:shared] > 0,
-        kinds=[family.recourse for family in scenarios.families] if scenarios else [],
         is_linear=problem.is_linear,
         doubt=whole.problem.convexity.where if core.problem.convexity.proven else "",
         is_crossed=bool(
@@ -106,7 +105,7 @@ def _build(recipe: Recipe, key: Any) -> Shard:
     )
     names = Names.of([whole.rows[row] for row in rows.tolist()]), Names.of(own)
     plan = replace(plan, decisions=())
-    return Shard(key, outline, problem, plain, plan, scenarios, *names)
+    return Shard(problem, plan, scenarios, key, outline, *names)
 
 
 def _merge_objectives(model: Any, main: Any) -> None:
@@ -144,7 +143,8 @@ def _scenarios(problem: Problem, shared: int, own: list[Any]) -> Scenarios:
         raise ModelError(
             f"its variable '{name}' is not in a scenario. A shard's own variables must be "
             f"continuous, occur in rows, and fall into linear blocks of at most "
-            f"{tuning.LARGEST_COPY} rows and variables. Declare any other variable in the model itself."
+            f"{tuning.LARGEST_COPY} rows and variables. "
+            "Declare any other variable in the model itself."
         )
     return scenarios
 

@@ -6,25 +6,24 @@ from typing import Any
 
 import numpy as np
 
+from ..methods.pieces import Pieces, Share, on_completed
 from ..problem import check
 from ..problem.arrays import Floats
 from ..problem.check import Tangent
 from ..problem.claims import Candidate, Infeasible, Unbounded
 from ..problem.problem import Problem
-from .completion import Share, completed, on_completed
-from .layout import Layout
 from .shard import Shard
 
 
 @dataclass(frozen=True, eq=False)
 class ShardChecker:
     core: Problem
-    layout: Layout
+    pieces: Pieces
 
     def measure(self, candidate: Candidate) -> tuple[float, float]:
         point = candidate.point
         costs, violations = zip(
-            *on_completed(self.layout, _measure, point, candidate.remote), strict=True
+            *on_completed(self.pieces, _measure, point, candidate.remote), strict=True
         )
         worst = max(check.max_violation(self.core, point), *violations)
         return self.core.objective(point) + sum(costs), worst
@@ -39,7 +38,7 @@ class ShardChecker:
     ) -> Tangent:
         """Of the whole model, in the shared variables. Each shard has minimised over its own."""
         core = self.core.without_objective() if is_proof else self.core
-        shards = on_completed(self.layout, _tangent, point, parts, is_proof)
+        shards = on_completed(self.pieces, _tangent, point, parts, is_proof)
         return functools.reduce(Tangent.plus, shards, Tangent.of(core, point, multipliers))
 
     def proves_infeasible(self, claim: Infeasible) -> bool:
@@ -50,16 +49,16 @@ class ShardChecker:
 
     def proves_unbounded(self, claim: Unbounded, tolerance: float) -> bool:
         in_core = check.proves_unbounded(self.core, claim, tolerance)
-        return in_core and all(self.layout.each(_allows, claim, tolerance))
+        return in_core and all(self.pieces.each(_allows, claim, tolerance))
 
 
 def _measure(shard: Shard, state: Any, share: Share) -> tuple[None, tuple[float, float]]:
-    point, _ = completed(shard, state, share)
+    point, _ = share.completed(shard, state)
     return None, (shard.problem.objective(point), check.max_violation(shard.problem, point))
 
 
 def _tangent(shard: Shard, state: Any, share: Share, is_proof: bool) -> tuple[None, Tangent]:
-    point, multipliers = completed(shard, state, share)
+    point, multipliers = share.completed(shard, state)
     problem = shard.problem.without_objective() if is_proof else shard.problem
     whole, shared = Tangent.of(problem, point, multipliers), len(share.point)
     is_own = np.arange(problem.columns) >= shared

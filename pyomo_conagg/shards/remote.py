@@ -1,38 +1,58 @@
-"""The shards as the methods' `Remote`."""
+"""The shards as the methods' `Remote`: the pieces that the separators run their steps on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from ..context import Context
+from ..methods.adaptive.separators.rows import ManyRows, Tangents
+from ..methods.adaptive.separators.scenarios.partition import Partition
+from ..methods.adaptive.separators.scenarios.separator import LikeScenarios
+from ..methods.pieces import Pieces
+from ..methods.separator import Separator
+from ..problem.arrays import Ints
 from ..problem.problem import Problem
 from .checker import ShardChecker
-from .layout import Layout
-from .partition import ShardPartition
-from .pool import ShardPool
 from .rows import ShardRows
+from .shard import Outline
 
 
 @dataclass(frozen=True, eq=False)
 class Shards:
     core: Problem
-    layout: Layout
-    groups: int  # for the published methods
-    is_recession: bool = False
+    pieces: Pieces
+    outlines: list[Outline]
+    context: Context
 
-    def pool(self, problem: Problem, tolerance: float) -> ShardPool:
-        return ShardPool(self.layout, (problem.rows, problem.columns), tolerance, self.is_recession)
-
-    def partition(self) -> ShardPartition | None:
-        return ShardPartition(self.layout) if self.layout.kinds else None
+    def separators(self) -> list[Separator]:
+        core, context, separators = self.core, self.context, list[Separator]()
+        if self._starts[-1]:
+            is_linear = all(outline.is_linear for outline in self.outlines)
+            kind, tolerance = ManyRows if is_linear else Tangents, context.settings.feasibility_tol
+            is_linear &= core.is_linear
+            separators.append(kind(self.pieces, self._starts, core.columns, tolerance, is_linear))
+        if self.partition.kinds:
+            separators.append(LikeScenarios(core, self.partition, context.clock))
+        return separators
 
     def complicating_rows(self) -> ShardRows:
         return self.rows
 
-    def recession(self) -> "Shards":
-        return replace(self, is_recession=True)
-
     def checker(self) -> ShardChecker:
-        return ShardChecker(self.core, self.layout)
+        return ShardChecker(self.core, self.pieces)
+
+    @cached_property
+    def partition(self) -> Partition:
+        return Partition.of(self.pieces)
 
     @cached_property
     def rows(self) -> ShardRows:
-        return ShardRows(self.layout, self.groups, self.core.rows)
+        groups = self.context.settings.groups
+        count = 1 if groups in (None, "auto") else int(groups)
+        return ShardRows(self.pieces, self._starts, count, self.core.rows)
+
+    @cached_property
+    def _starts(self) -> Ints:
+        """The plain rows are numbered through all the shards. Each shard's start here."""
+        return np.cumsum([0] + [outline.plain_rows for outline in self.outlines])

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..methods.pieces import Pieces
 from ..methods.published.rows import LocalRows, Weighing
-from ..problem.arrays import Floats
-from .layout import Layout
+from ..problem.arrays import Floats, Ints
 from .shard import Shard
 
 View = tuple[int, int, int]
@@ -23,11 +23,11 @@ Update = tuple[Floats, Floats, float]
 class ShardRows:
     """The shards keep no averages. Those follow from `updates`, for any shard that is asked for."""
 
-    def __init__(self, layout: Layout, groups: int, core_rows: int) -> None:
-        self._layout, self._core_rows = layout, core_rows
-        total = int(layout.starts[-1])
+    def __init__(self, pieces: Pieces, starts: Ints, groups: int, core_rows: int) -> None:
+        self._pieces, self._core_rows = pieces, core_rows
+        total = int(starts[-1])
         groups = max(1, min(groups, total))
-        self.views: list[View] = [(int(start), total, groups) for start in layout.starts[:-1]]
+        self.views: list[View] = [(int(start), total, groups) for start in starts[:-1]]
         self.updates: list[Update] = []
         self._weighed: Floats = np.zeros(0)
 
@@ -48,7 +48,7 @@ class ShardRows:
         return None
 
     def _ask(self, step: Any, *more: Any) -> list[Any]:
-        return self._layout.cluster.advance(step, None, [(view, *more) for view in self.views])[1]
+        return self._pieces.map(step, [(view, *more) for view in self.views])
 
 
 def averaged_multipliers(shard: Shard, view: View, updates: list[Update]) -> Floats:

@@ -1,15 +1,11 @@
 """One shard, as arrays."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from ..errors import ModelError
+from ..methods.pieces import Piece
 from ..problem.arrays import Bools, Floats
-from ..problem.problem import Problem
-from ..structure.copies import Recourse
-from ..structure.plan import Plan
-from ..structure.scenarios import Scenarios
 from .names import Names
 
 
@@ -23,36 +19,22 @@ class Outline:
     cost: Floats  # what it adds to the objective, on the shared variables
     offset: float
     uses: Bools  # which shared variables its rows have
-    kinds: list[Recourse]
     is_linear: bool
     is_crossed: bool  # some lower limit or bound is above its upper
     doubt: str  # why it may not be convex; empty if it is
 
 
 @dataclass(frozen=True, eq=False)
-class Shard:
+class Shard(Piece):
     """`problem` has the shard's rows, over the shared variables and then its own.
 
-    Its *plain* rows have shared variables only, and `plan` groups them. Every other row is in a
-    scenario. Nothing here changes after the build, so Dask may copy, spill or rebuild it at will.
+    Nothing here changes after the build, so Dask may copy, spill or rebuild it at will.
     """
 
     key: Any
     outline: Outline
-    problem: Problem
-    plain: Problem
-    plan: Plan
-    scenarios: Scenarios | None
     row_names: Names
     variable_names: Names
-
-    @cached_property
-    def cache(self) -> dict[Any, Any]:
-        """For what can be worked out from the rest at any time."""
-        return {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "cache"}
 
     def __sizeof__(self) -> int:
         """Dask weighs this when it decides whether to move a shard."""

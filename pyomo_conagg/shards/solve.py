@@ -10,6 +10,7 @@ from typing import Any
 from ..context import Context
 from ..errors import ModelError, OptionError
 from ..methods.driver import drive
+from ..methods.pieces import Pieces
 from ..methods.task import Task
 from ..presolve.reduction import Chain
 from ..problem.problem import Problem
@@ -18,8 +19,7 @@ from ..settings import Settings
 from ..structure.plan import Plan
 from .answers import ShardAnswers, collect_answers
 from .building import Recipe
-from .cluster import Cluster, InProcess
-from .layout import Layout
+from .cluster import ShardCluster, WithoutDask
 from .remote import Shards
 from .shard import Outline
 
@@ -84,12 +84,12 @@ def solve_sharded(
             cost=core.cost + sum(outline.cost for outline in outlines),
             offset=core.offset + sum(outline.offset for outline in outlines),
         )
-        groups = 1 if settings.groups in (None, "auto") else int(settings.groups)
-        shards = Shards(core, Layout(cluster, outlines, core.columns), groups)
-        if sum(len(kind.matrix) for kind in shards.layout.kinds) > max(_FEW_ROWS, rows / 10):
+        shards = Shards(core, Pieces(cluster, len(keys)), outlines, context)
+        kinds = shards.partition.kinds
+        if sum(len(kind.matrix) for kind in kinds) > max(_FEW_ROWS, rows / 10):
             context.note(
-                f"The scenarios are of {len(shards.layout.kinds):,} kinds, and only those of one "
-                "kind are merged, so this solve is slow and holds most rows in one process. "
+                f"The scenarios are of {len(kinds):,} kinds, and only those of one kind are merged, "
+                "so this solve is slow and holds most rows in one process. "
                 "Scenarios are of one kind if their own coefficients are equal, and their costs "
                 "proportional."
             )
@@ -104,9 +104,9 @@ def solve_sharded(
         return replace(solution, remote=()), answers
 
 
-def _cluster(recipe: Recipe, keys: list[Any], context: Context) -> Cluster:
+def _cluster(recipe: Recipe, keys: list[Any], context: Context) -> ShardCluster:
     if context.settings.client is None:
-        return InProcess(recipe, keys, context.clock)
+        return WithoutDask(recipe, keys, context.clock)
     from .dask_cluster import OnDask
 
     return OnDask(context.settings.client, recipe, keys, context.clock)
@@ -137,7 +137,7 @@ def _require_solvable(
                 f"Shard {key!r} is nonlinear, and the model has integer variables. "
                 "Make the rows linear, or the variables continuous."
             )
-        if outline.kinds and settings.method != "adaptive":
+        if outline.plain_rows < outline.rows and settings.method != "adaptive":
             raise ModelError(
                 f"Shard {key!r} has variables of its own, which method '{settings.method}' would "
                 "have to send at every iteration. Use method='adaptive'."

@@ -51,6 +51,8 @@ def _plan_scenarios(
     """The core may have many rows of its own."""
     in_core = np.zeros(problem.rows, dtype=bool)
     in_core[scenarios.rows] = True
+    allowed = allowed.copy()  # only the master can price a row that sums over the scenarios
+    allowed[scenarios.rows[scenarios.families[0].recourse.sum_rows]] = False
     if hints.complicating is None:
         rows = surplus_rows(problem, allowed & in_core, len(scenarios.rows))
         plan = plan_rows(problem, rows, hints, _SURPLUS)

@@ -71,8 +71,19 @@ class Plan:
 
     def part(self, rows: Ints) -> "Plan":
         """The plan for some of the rows, which form no scenarios and no blocks."""
-        partitions = tuple(partition[rows] for partition in self.partitions)
+        is_needed = self.is_complicating[rows].any()
+        partitions = tuple(partition[rows] for partition in (self.partitions if is_needed else ()))
         return Plan(self.is_complicating[rows], partitions, forced=self.forced)
+
+    def rows_only(self) -> "Plan":
+        """The plan without its blocks and its scenarios, whose rows are then kept."""
+        if self.blocks:
+            return Plan.keeping_all(len(self.is_complicating))
+        if not self.scenarios:
+            return self
+        in_core = np.zeros(len(self.is_complicating), dtype=bool)
+        in_core[self.scenarios.rows] = True
+        return Plan(self.is_complicating & in_core, self.partitions, forced=self.forced)
 
     @classmethod
     def keeping_all(cls, rows: int) -> "Plan":

@@ -83,7 +83,7 @@ class RecourseSolver:
                 and solved == tuning.TRIAL_BASES
                 and len(waiting) > count - min(5 * tuning.TRIAL_BASES, count / 2)
             ):
-                raise NoReuse
+                raise NoReuse("the scenarios share too few optimal bases")
             trial = (
                 known.pop() if known else self._solve_one(lower[:, 0].copy(), upper[:, 0].copy())
             )
@@ -162,7 +162,7 @@ class RecourseSolver:
             if vertex := self._vertex(active, statuses[active] == _Basis.kUpper.value):
                 self._vertices.append(vertex)
                 return vertex
-        raise NoReuse
+        raise NoReuse("a scenario has no optimum")
 
     def _model(self) -> highspy.Highs:
         if self._highs is None:

@@ -1,1 +1,1 @@
-"""The default method: aggregation with memory, in the form that the plan calls for."""
+"""The default method: a strategy, which runs a master against separators."""

@@ -1,76 +1,69 @@
-"""Runs the form of the adaptive method that the plan calls for."""
+"""The forms of the default method. Each sets the loop up with some separators."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...presolve.kinks import with_epigraphs
+from ...clock import Stopped
+from ...presolve.core import Core
+from ...presolve.kinks import Epigraphs
+from ...presolve.slacks import without_slacks
 from ...problem.claims import Claim
 from ...structure.plan import Plan
-from ..task import Task
-from .many_rows import solve_by_rows, solve_directly
-from .scenarios.method import solve_by_scenarios, solve_with_means
-from .scouting import scouted
+from ..separator import Separator
+from ..task import StoppedDirect, Task
+from .loop import rounds
+from .master import Master
+from .separators.rows import rows_of_plan
 
 
-def iterate(task: Task) -> Iterator[Claim]:
-    """A form that stops paying returns, and a simpler one takes over."""
-    if task.remote:
-        partition = task.remote.partition()
-        yield from solve_with_means(task, partition, np.inf) if partition else solve_by_rows(task)
-    elif lifted := _without_kinks(_rows_only(task)):
-        yield from lifted
-    else:
-        if lifted := _without_kinks(_rows_only(task), norms=True):
-            yield from _smooth(replace(task, is_patient=False))
-            task.context.note("Ipopt fails near the apex of a norm, so tangents take its place.")
-            yield from lifted
-        yield from _smooth(task)
+@dataclass(frozen=True)
+class Form:
+    """The words complete "The model is solved ..." and "It gives way if ...", for the user."""
+
+    how: str
+    gives_way_if: str
+    applies: Callable[[Plan], bool]
+    solve: Callable[[Task], Iterator[Claim]]
 
 
-def _without_kinks(task: Task, *, norms: bool = False) -> Iterator[Claim] | None:
-    lifted = with_epigraphs(task.problem, norms=norms)
-    if lifted is None:
-        return None
-    problem, linearised = task.problem, lifted.is_kinked
-    more = (0, lifted.problem.rows - problem.rows)
-    was_complicating = np.pad(task.plan.is_complicating, more)
-    groups = np.pad((task.plan.partitions or (np.full(problem.rows, -1),))[0], more)
-    ungrouped = linearised & ~was_complicating
+def solve_with(task: Task, *separators: Separator) -> Iterator[Claim]:
+    """Run the loop with these separators, after one for the plan's complicating rows."""
+    own = [rows_of_plan(task, may_give_way=not separators)] if len(task.plan.complicating) else []
+    return rounds(Master(task, [*own, *separators]))
+
+
+def solve_core_with(task: Task, core: Core, *separators: Separator) -> Iterator[Claim]:
+    """The same, where the separators answer for all rows and variables outside a core."""
+    remembered = np.flatnonzero(np.isin(core.rows, task.remembered))
+    inner = replace(
+        task, problem=core.problem, plan=task.plan.part(core.rows), remembered=remembered
+    )
+    return map(core.postsolve, solve_with(inner, *separators))
+
+
+def solve_by_rows(task: Task) -> Iterator[Claim]:
+    slacks = without_slacks(task.problem, task.plan.is_complicating)
+    if slacks is None:
+        return solve_with(task)
+    return map(slacks.postsolve, solve_with(replace(task, problem=slacks.problem)))
+
+
+def solve_by_tangents(lifted: Epigraphs, task: Task) -> Iterator[Claim]:
+    """Each row with a kink is complicating, and is a group of its own unless it has one."""
+    plan, more = task.plan.rows_only(), (0, lifted.problem.rows - task.problem.rows)
+    was_complicating = np.pad(plan.is_complicating, more)
+    groups = np.pad((plan.partitions or (np.full(task.problem.rows, -1),))[0], more)
+    ungrouped = lifted.is_kinked & ~was_complicating
     groups[ungrouped] = groups.max(initial=0) + 1 + np.arange(ungrouped.sum())
-    plan = Plan(was_complicating | linearised, (groups,), forced=True, linearised=linearised)
+    plan = Plan(was_complicating | ungrouped, (groups,), forced=True, linearised=lifted.is_kinked)
     return map(lifted.postsolve, solve_by_rows(replace(task, problem=lifted.problem, plan=plan)))
 
 
-def _smooth(task: Task) -> Iterator[Claim]:
-    plan, note = task.plan, task.context.note
-    if plan.blocks:
-        from .blocks import solve_by_blocks
-
-        yield from solve_by_blocks(task)
-    if plan.scenarios:
-        yield from solve_by_scenarios(task)
-    if len((by_rows := _rows_only(task)).plan.complicating):
-        yield from solve_by_rows((yield from scouted(by_rows)))
-        if not task.is_patient:
-            return
-    if len(plan.complicating):
-        note("Aggregation has stopped paying, so the model is solved directly.")
-    else:
-        note("Aggregation cannot pay here, so the model is solved directly.")
-    yield from solve_directly(task)
-
-
-def _rows_only(task: Task) -> Task:
-    """The task without its blocks and its scenarios, whose rows are then kept."""
-    plan = task.plan
-    if plan.blocks:
-        return replace(task, plan=Plan.keeping_all(task.problem.rows))
-    if not plan.scenarios:
-        return task
-    in_core = np.zeros(task.problem.rows, dtype=bool)
-    in_core[plan.scenarios.rows] = True
-    return replace(
-        task, plan=Plan(plan.is_complicating & in_core, plan.partitions, forced=plan.forced)
-    )
+def solve_directly(task: Task) -> Iterator[Claim]:
+    whole = replace(task, plan=Plan.keeping_all(task.problem.rows))
+    try:
+        yield from (replace(claim, direct=True) for claim in solve_with(whole))
+    except Stopped:
+        raise StoppedDirect from None

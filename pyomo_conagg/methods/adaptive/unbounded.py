@@ -1,86 +1,133 @@
-"""What follows from an unbounded relaxation, which by itself says nothing of the model."""
+"""What follows from an unbounded master, which by itself says nothing of the model."""
 
-import itertools
-from collections.abc import Callable, Iterator
+import contextlib
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
+from ... import tuning
+from ...context import Context
 from ...problem.arrays import Floats
-from ...problem.claims import Candidate, Claim, Iterate, Unbounded
+from ...problem.claims import Claim, Infeasible, Iterate, Unbounded
+from ...problem.problem import Problem
 from ...settings import Settings
 from ...structure.plan import Plan
+from ..separator import GiveWay, Phase, Prices, Separator
 from ..task import Task
+from .master import Master
 
-FinalClaims = Callable[[Task], Iterator[Claim]]
-
-
-def recession_claims(
-    task: Task, solve: FinalClaims, is_integer: bool
-) -> Iterator[Claim | Candidate]:
-    """Look for a ray of the whole model, and claim what follows if there is one.
-
-    Each `Candidate` is a best direction. If the model has no ray, the rows that carry its
-    multipliers are enough to bound the relaxation.
-    """
-    settings = replace(task.context.settings, warmstart=False, feasibility_tol=1e-10)
-    if not task.problem.is_linear:  # these options were meant for Ipopt
-        settings = replace(settings, subsolver_options=None)
-    directions = Task(
-        task.problem.recession(),
-        replace(task.plan, linearised=None),
-        replace(task.context, settings=settings),
-        remote=task.remote and task.remote.recession(),
-    )
-    for claim in solve(directions):
-        if isinstance(claim, Iterate):
-            if claim.objective < 0:
-                yield from _along(task, solve, claim.candidate().point)
-            yield claim.candidate()
-            if claim.objective >= 0:
-                break
-    if is_integer:  # branch and bound says "unbounded" of some infeasible models
-        yield from _along(task, solve, None)
+Search = Generator[Claim, None, bool]
+"""Yields what it can claim of the model, and returns True if it has tightened the master."""
 
 
-def linear_rays(task: Task, solve: FinalClaims) -> Iterator[Claim]:
-    """What follows for a nonlinear model if it has a ray along which it is linear."""
-    problem, curve = task.problem, task.problem.nonlinear_objective
-    if curve and curve.is_quadratic:
-        # A quadratic is linear along the null space of its Hessian.
-        origin, count = np.zeros(problem.columns), problem.columns
-        flat = replace(problem, cost=problem.gradient(origin), nonlinear_objective=None).recession()
-        flat = replace(
-            flat,
-            matrix=sparse.vstack([flat.matrix, curve.hessian(origin, np.ones(1))], format="csr"),
-            row_lower=np.pad(flat.row_lower, (0, count)),
-            row_upper=np.pad(flat.row_upper, (0, count)),
-            row_shift=np.pad(flat.row_shift, (0, count)),
+class Rays:
+    """Looks for rays with runs of the loop on other masters, which `rounds` makes."""
+
+    def __init__(self, master: Master, rounds: Callable[[Master], Iterator[Claim]]) -> None:
+        self._master, self._rounds = master, rounds
+        self._boxed_optimum: Floats | None = None
+        self._linear_part = self._search_linear_part()
+
+    def of_linear_part(self) -> Search:
+        """The rays along which a nonlinear model is linear. They are looked for only once."""
+        return bool((yield from self._linear_part))
+
+    def of_recession_cone(self) -> Search:
+        """Find the best direction. If it is no ray, the cuts that price it bound the master."""
+        master, context = self._master, self._master.task.context
+        settings = replace(context.settings, warmstart=False, feasibility_tol=1e-10)
+        if not master.problem.is_linear:  # these options were meant for Ipopt
+            settings = replace(settings, subsolver_options=None)
+        cones = self._cones()
+        directions = self._another(
+            master.problem.recession(), cones.values(), replace(context, settings=settings)
         )
-        context = replace(task.context, settings=Settings())
-        for claim in itertools.islice(solve(Task(flat, Plan.keeping_all(flat.rows), context)), 1):
-            if isinstance(claim, Iterate) and claim.objective < 0:
-                yield from _along(task, solve, claim.candidate().point)
-    elif problem.cost.any():
-        yield from (c for c in recession_claims(task, solve, False) if not isinstance(c, Candidate))
+        for best in self._final_claims(directions):
+            if not isinstance(best, Iterate):
+                continue
+            if best.objective < 0 and (yield from self._along(best.candidate().point)):
+                return True
+            keys = {at: directions.binding(place) for place, at in enumerate(cones)}
+            if sum(master.add(at, master.separators[at].cuts_for(keys[at])) for at in cones):
+                return True
+            if best.objective >= 0:
+                break
+        # Branch and bound says "unbounded" of some infeasible models.
+        return master.phase is Phase.INTEGER and (yield from self._along(None))
 
+    def through(self, far: Floats) -> Search:
+        """Guess at the ray of a nonlinear model, from its optima in a box and in a larger one."""
+        near, self._boxed_optimum = self._boxed_optimum, far
+        if near is None or len(near) != len(far):
+            return False
+        ray = (far - near) / (np.abs(far - near).max() or 1)
+        return (yield from self._tried(near, [ray.round(digits) for digits in (2, 6, 12)]))
 
-def rays_through(near: Floats, far: Floats, rows: int) -> Iterator[Unbounded]:
-    """Guesses at the ray of a nonlinear model, from its optima in a box and in a larger one."""
-    ray = (far - near) / (np.abs(far - near).max() or 1)
-    for digits in (2, 6, 12):
-        yield Unbounded(near, ray.round(digits), rows)
+    def _search_linear_part(self) -> Search:
+        master = self._master
+        problem, curve = master.problem, master.problem.nonlinear_objective
+        if not (curve and curve.is_quadratic):
+            is_worth_it = not problem.is_linear and bool(problem.cost.any())
+            return is_worth_it and (yield from self.of_recession_cone())
+        # A quadratic is linear along the null space of its Hessian.
+        origin = np.zeros(problem.columns)
+        flat = replace(problem, cost=problem.gradient(origin), nonlinear_objective=None).recession()
+        flat = flat.with_rows(curve.hessian(origin, np.ones(1)).tocsr(), 0, 0)
+        context = replace(master.task.context, settings=Settings())
+        best = next(self._final_claims(self._another(flat, self._cones().values(), context)), None)
+        if isinstance(best, Iterate) and best.objective < 0:
+            return (yield from self._along(best.candidate().point))
+        return False
 
+    def _along(self, ray: Floats | None) -> Search:
+        """A model with a ray is unbounded if it has any feasible point."""
+        master, cones = self._master, self._cones()
+        plain = [master.separators[at] for at in cones]
+        problem = master.problem.without_objective()
+        for claim in self._final_claims(self._another(problem, plain, master.task.context)):
+            if isinstance(claim, Infeasible):
+                yield self._certified(claim, [s for s in master.separators if s not in plain])
+            elif isinstance(claim, Iterate) and master.is_feasible(claim):
+                rays = [] if ray is None else [np.where(np.abs(ray) > 1e-12, ray, 0), ray]
+                return (yield from self._tried(claim.candidate().point, rays))
+        return False
 
-def _along(task: Task, solve: FinalClaims, ray: Floats | None) -> Iterator[Claim]:
-    """A model with a ray is unbounded if it has any feasible point."""
-    for claim in solve(replace(task, problem=task.problem.without_objective())):
-        if not isinstance(claim, Iterate):
-            yield claim
-        elif claim.violation <= task.context.settings.feasibility_tol:
-            if ray is not None:
-                point = claim.candidate().point
-                yield Unbounded(point, np.where(np.abs(ray) > 1e-12, ray, 0), claim.rows)
-                yield Unbounded(point, ray, claim.rows)
-            return
+    def _tried(self, point: Floats, rays: list[Floats]) -> Search:
+        """Claim these rays, unless a separator without a recession cone cuts them off far out."""
+        master = self._master
+        if rays and len(self._cones()) < len(master.separators):
+            for distance in tuning.RAY_DISTANCES:
+                verdict = master.separate(point + distance * max(1, np.abs(point).max()) * rays[0])
+                if verdict.tightens:
+                    master.tighten(verdict)
+                    return True
+            if master.problem is not master.task.problem:
+                raise GiveWay("the master is unbounded, so the model may be")
+        yield from (Unbounded(point, ray, master.rows) for ray in rays)
+        return False
+
+    def _certified(self, claim: Infeasible, others: list[Separator]) -> Infeasible:
+        """Add the separators that took part in a proof only through their stand-ins."""
+        if claim.weights is not None:
+            prices = Prices(claim.weights, np.zeros(0, dtype=int), np.zeros(0))
+            parts = filter(None, (each.certify(prices) for each in others))
+            claim = replace(claim, remote=(*claim.remote, *parts))
+        return self._master.without_stand_ins(claim)
+
+    def _cones(self) -> dict[int, Separator]:
+        cones = (each.recession() for each in self._master.separators)
+        return {at: cone for at, cone in enumerate(cones) if cone}
+
+    def _another(
+        self, problem: Problem, separators: Iterable[Separator], context: Context
+    ) -> Master:
+        is_left_out = self._master.task.plan.is_complicating
+        plan = Plan(np.pad(is_left_out, (0, problem.rows - len(is_left_out))))
+        return Master(Task(problem, plan, context), list(separators))
+
+    def _final_claims(self, master: Master) -> Iterator[Claim]:
+        with contextlib.suppress(GiveWay):
+            for claim in self._rounds(master):
+                if not (isinstance(claim, Iterate) and claim.provisional):
+                    yield claim

@@ -19,7 +19,7 @@ from .trees import Cycles, Router, Trees
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class Pricing:
     """One solve of every block. `trees` is None unless the networks have an optimum.
 
     With the outcome UNBOUNDED, `ray` is the sum of a ray of each block that is known to have one.
@@ -66,7 +66,7 @@ class Oracle:
         networks = find_networks(tightened, blocks.row_block, blocks.column_block, blocks.count)
         return cls(problem, replace(blocks, networks=networks), context)
 
-    def sweep(self, cost: Floats, curved: bool = False) -> Sweep:
+    def price(self, cost: Floats, curved: bool = False) -> Pricing:
         """Solve the blocks, but not the link variables."""
         self._context.clock.check()
         columns = self.router.networks.columns
@@ -75,11 +75,11 @@ class Oracle:
         if isinstance(trees, Cycles):
             if np.isfinite(self.problem.upper[columns[trees.arcs]]).any():
                 self._demote(self.blocks.column_block[columns[trees.arcs]])
-                return self.sweep(cost, curved)
+                return self.price(cost, curved)
             ray[columns[trees.arcs]] = 1
         elif np.isinf(trees.distances).any():
             proof = self.router.multipliers(trees.cut_off(), self.problem.rows)
-            return Sweep(Outcome.INFEASIBLE, proof=self.with_singletons(proof, 0 * cost))
+            return Pricing(Outcome.INFEASIBLE, proof=self.with_singletons(proof, 0 * cost))
 
         parts = self._general.solve(cost, curved)
         for part in parts:
@@ -88,15 +88,15 @@ class Oracle:
             elif part.found.outcome is Outcome.INFEASIBLE and part.found.multipliers is not None:
                 proof = np.zeros(self.problem.rows)
                 proof[part.rows] = part.found.multipliers
-                return Sweep(Outcome.INFEASIBLE, proof=self.with_singletons(proof, 0 * cost))
+                return Pricing(Outcome.INFEASIBLE, proof=self.with_singletons(proof, 0 * cost))
             elif part.found.outcome is not Outcome.OPTIMAL:
                 self._context.clock.check()
-                return Sweep(part.found.outcome)
+                return Pricing(part.found.outcome)
         if isinstance(trees, Cycles):
-            return Sweep(Outcome.UNBOUNDED, None, parts, ray)
+            return Pricing(Outcome.UNBOUNDED, None, parts, ray)
         if ray.any():
-            return Sweep(Outcome.UNBOUNDED, trees, parts, ray)
-        return Sweep(Outcome.OPTIMAL, trees, parts)
+            return Pricing(Outcome.UNBOUNDED, trees, parts, ray)
+        return Pricing(Outcome.OPTIMAL, trees, parts)
 
     def minimise(self, cost: Floats, curved: bool) -> Minimum:
         """The least of `cost @ x`, plus the problem's nonlinear objective if `curved`."""
@@ -104,19 +104,19 @@ class Oracle:
         values, is_tied = links.minimise(cost[links.columns], curved)
         if (is_endless := np.isinf(values)).any():
             return self._link_ray(cost, np.sign(values) * is_endless, curved)
-        sweep = self.sweep(cost, curved)
-        if sweep.ray is not None:
-            return Minimum(sweep.outcome, sweep.ray, float(cost @ sweep.ray))
-        if sweep.trees is None:
-            return Minimum(sweep.outcome, multipliers=lambda: sweep.proof)
+        pricing = self.price(cost, curved)
+        if pricing.ray is not None:
+            return Minimum(pricing.outcome, pricing.ray, float(cost @ pricing.ray))
+        if pricing.trees is None:
+            return Minimum(pricing.outcome, multipliers=lambda: pricing.proof)
 
-        point = self.point(sweep, sweep.trees.flows())
+        point = self.point(pricing, pricing.trees.flows())
         point[links.columns] = self._break_ties(point, values, is_tied)
 
         def multipliers() -> Floats:
             gradient = cost + curve.jacobian(point).toarray()[0] if curve else cost
             rows = self.problem.nonlinear_rows
-            found = self.multipliers(sweep)
+            found = self.multipliers(pricing)
             if rows:
                 gradient = gradient + found @ rows.jacobian(point)
             return self.with_singletons(found, gradient)
@@ -124,19 +124,19 @@ class Oracle:
         value = cost @ point + (curve.values(point)[0] if curve else 0)
         return Minimum(Outcome.OPTIMAL, point, float(value), multipliers)
 
-    def point(self, sweep: Sweep | None, flows: Floats | float) -> Floats:
-        """The networks' flows and a sweep's other blocks. The link variables are zero."""
+    def point(self, pricing: Pricing | None, flows: Floats | float) -> Floats:
+        """The networks' flows and a pricing's other blocks. The link variables are zero."""
         point = self._floor.copy()
         point[self.router.networks.columns] += flows
-        for part in sweep.parts if sweep else ():
+        for part in pricing.parts if pricing else ():
             point[part.columns] = part.found.point
         return point
 
-    def multipliers(self, sweep: Sweep) -> Floats:
-        """Those of the blocks' rows, at an optimal sweep. The other rows have zero."""
-        assert sweep.trees is not None
-        multipliers = self.router.multipliers(sweep.trees.potentials(), self.problem.rows)
-        for part in sweep.parts:
+    def multipliers(self, pricing: Pricing) -> Floats:
+        """Those of the blocks' rows, at an optimal pricing. The other rows have zero."""
+        assert pricing.trees is not None
+        multipliers = self.router.multipliers(pricing.trees.potentials(), self.problem.rows)
+        for part in pricing.parts:
             if part.found.multipliers is not None:
                 multipliers[part.rows] = part.found.multipliers
         return multipliers

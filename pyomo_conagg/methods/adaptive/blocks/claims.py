@@ -11,7 +11,7 @@ from ....problem.arrays import Floats
 from ....problem.claims import Candidate, Infeasible, Iterate, Unbounded
 from ....subsolvers.base import Outcome
 from ....subsolvers.blocks.general import steepest_ray
-from ....subsolvers.blocks.oracle import Oracle, Sweep
+from ....subsolvers.blocks.oracle import Oracle, Pricing
 from ....subsolvers.choose import make_subsolver
 
 _ROUNDOFF = 1e-9
@@ -80,11 +80,11 @@ def iterate_at(
     )
 
 
-def candidate_at(oracle: Oracle, sweep: Sweep, prices: Floats, point: Floats) -> Candidate:
-    """The point, with these prices and the multipliers of the blocks' sweep at them."""
-    if sweep.outcome is not Outcome.OPTIMAL:
+def candidate_at(oracle: Oracle, pricing: Pricing, prices: Floats, point: Floats) -> Candidate:
+    """The point, with these prices and the multipliers of the blocks' pricing at them."""
+    if pricing.outcome is not Outcome.OPTIMAL:
         return Candidate(point)
-    multipliers = oracle.multipliers(sweep)
+    multipliers = oracle.multipliers(pricing)
     multipliers[oracle.blocks.linking] = prices
     if len(oracle.blocks.singletons):
         multipliers = oracle.with_singletons(multipliers, oracle.problem.gradient(point))

@@ -7,6 +7,7 @@ move at once: conjugate gradients account for the links that they share.
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import linalg
 
 from .... import tuning
 from ....problem.arrays import Floats, Ints, Matrix
@@ -135,20 +136,15 @@ def _conjugate_gradients(
     scaling: Floats,
 ) -> Floats:
     """Roughly solve the damped Newton equations, in the shifts whose `scaling` is not zero."""
-    solution, residual = np.zeros(len(right)), right.copy()
-    direction = scaling * residual
-    size = first = residual @ direction
-    for _ in range(tuning.CONJUGATE_STEPS):
-        if size <= tuning.CONJUGATE_RESIDUAL**2 * first:
-            break
-        product = changes @ (slopes * (transposed @ direction)) + damping * direction
-        length = size / (direction @ product)
-        solution += length * direction
-        residual -= length * product
-        scaled = scaling * residual
-        size, last = residual @ scaled, size
-        direction = scaled + size / last * direction
-    return solution
+    roots = np.sqrt(scaling)
+
+    def product(scaled: Floats) -> Floats:
+        shifts = roots * scaled
+        return roots * (changes @ (slopes * (transposed @ shifts)) + damping * shifts)
+
+    operator = linalg.LinearOperator((len(right),) * 2, product, dtype=float)
+    limits = {"rtol": tuning.CONJUGATE_RESIDUAL, "maxiter": tuning.CONJUGATE_STEPS}
+    return roots * linalg.cg(operator, roots * right, **limits)[0]
 
 
 def _line_search(

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ....problem.arrays import Floats, Ints, Matrix
 from ....subsolvers.base import Outcome
-from ....subsolvers.blocks.oracle import Oracle, Sweep
+from ....subsolvers.blocks.oracle import Oracle, Pricing
 
 _BETTER = 1e-11  # than the known proposals, as a share of the value's terms
 
@@ -30,7 +30,7 @@ class Changes:
 
 
 class Proposals:
-    def __init__(self, oracle: Oracle, first: Sweep) -> None:
+    def __init__(self, oracle: Oracle, first: Pricing) -> None:
         assert first.trees is not None
         self._oracle, self._blocks = oracle, oracle.blocks.column_block
         router = oracle.router
@@ -40,13 +40,13 @@ class Proposals:
         self._first_paths = self._over_columns(first.trees.paths(np.arange(len(self._demands))))
         self.known = Changes(sparse.csr_array((0, len(self.first))), np.zeros(0, dtype=int))
 
-    def learn(self, sweep: Sweep, cost: Floats) -> Changes:
-        """Remember and return what a sweep at this cost found that beats all that is known."""
+    def learn(self, pricing: Pricing, cost: Floats) -> Changes:
+        """Remember and return what a pricing at this cost found that beats all that is known."""
         best = np.zeros(len(self.sizes) + 1)  # the last is for the rays
         np.minimum.at(best, self.known.groups, self.known.matrix @ cost)
 
         moves = np.zeros(len(cost))
-        for part in sweep.parts:
+        for part in pricing.parts:
             if part.found.outcome is Outcome.OPTIMAL and part.found.point is not None:
                 moves[part.columns] = part.found.point - self.first[part.columns]
         moves[np.abs(moves) <= 1e-13 * np.abs(self.first)] = 0
@@ -55,14 +55,14 @@ class Proposals:
         better = by_block @ cost < best[groups] - _BETTER * (abs(by_block) @ np.abs(cost))
         new = Changes(by_block[better], groups[better])
 
-        if sweep.trees is not None:
-            distances = sweep.trees.distances
+        if pricing.trees is not None:
+            distances = pricing.trees.distances
             known = self._first_paths @ cost + best[: len(distances)]
             pairs = np.flatnonzero(distances < known - _BETTER * np.abs(known))
-            paths = self._over_columns(sweep.trees.paths(pairs))
+            paths = self._over_columns(pricing.trees.paths(pairs))
             new += Changes(paths - self._first_paths[pairs], pairs)
-        if sweep.ray is not None:
-            rays = self._by_block(sweep.ray)
+        if pricing.ray is not None:
+            rays = self._by_block(pricing.ray)
             rays = rays[rays @ cost < 0]
             new += Changes(rays, np.full(rays.shape[0], -1))
         self.known += new

@@ -1,4 +1,4 @@
-"""Column generation: the master sets prices, and the blocks answer with better proposals."""
+"""Dantzig-Wolfe column generation: the master sets prices, and the blocks answer with proposals."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -9,7 +9,8 @@ from .... import tuning
 from ....problem.arrays import Floats
 from ....problem.claims import Claim, Infeasible
 from ....subsolvers.base import Outcome
-from ....subsolvers.blocks.oracle import Oracle, Sweep
+from ....subsolvers.blocks.oracle import Oracle, Pricing
+from ...separator import GiveWay
 from ...task import Task
 from .claims import (
     Progress,
@@ -20,8 +21,8 @@ from .claims import (
     priced_limits,
     unboundedness,
 )
-from .master import Master, Mixture
 from .proposals import Proposals
+from .restricted_master import RestrictedMaster, RestrictedOptimum
 
 _FLAT = 1e-9  # a link variable's reduced cost this small beside its terms is the master's rounding
 
@@ -30,18 +31,18 @@ def solve_by_master(task: Task, oracle: Oracle) -> Iterator[Claim]:
     problem, links, rows = oracle.problem, oracle.links, largest_block(oracle)
     least, most = oracle.price_range()
     prices = np.clip(links.prices_at(np.zeros(len(least))), least, most)
-    sweep = oracle.sweep(problem.cost + prices @ oracle.linking_matrix)
-    if sweep.outcome is Outcome.UNBOUNDED:
+    pricing = oracle.price(problem.cost + prices @ oracle.linking_matrix)
+    if pricing.outcome is Outcome.UNBOUNDED:
         # An interior point is slow to notice that a master has no optimum.
         if not problem.is_linear and (endless := unboundedness(oracle, task.context)):
             yield endless
-        sweep = oracle.sweep(np.zeros(problem.columns))
-    if sweep.outcome is Outcome.INFEASIBLE:
-        yield Infeasible(sweep.proof, rows=rows)
-    if sweep.outcome is not Outcome.OPTIMAL or (least > most).any():
-        return
-    router, proposals = oracle.router, Proposals(oracle, sweep)
-    master = Master(oracle, proposals, task.context)
+        pricing = oracle.price(np.zeros(problem.columns))
+    if pricing.outcome is Outcome.INFEASIBLE:
+        yield Infeasible(pricing.proof, rows=rows)
+    if pricing.outcome is not Outcome.OPTIMAL or (least > most).any():
+        raise GiveWay("the blocks have no optimum to start from")
+    router, proposals = oracle.router, Proposals(oracle, pricing)
+    master = RestrictedMaster(oracle, proposals, task.context)
     budget = (
         np.inf if task.plan.forced else tuning.PRICING_BUDGET * problem.rows * problem.matrix.nnz
     )
@@ -53,25 +54,27 @@ def solve_by_master(task: Task, oracle: Oracle) -> Iterator[Claim]:
         -np.inf,
     )
     while raises <= tuning.MOST_ELASTIC_RAISES and not progress.has_stalled:
-        mixture = master.solve()
-        if mixture is None:
+        restricted = master.solve()
+        if restricted is None:
             master.raise_penalties()
             raises += 1
             continue
-        prices = np.clip(mixture.prices, least, most)
+        prices = np.clip(restricted.prices, least, most)
         cost = problem.cost + prices @ oracle.linking_matrix
-        sweep = oracle.sweep(cost)
+        pricing = oracle.price(cost)
         if oracle.router is not router:  # some networks have become general blocks
             yield from solve_by_master(task, oracle)
-            return
-        if sweep.outcome not in (Outcome.OPTIMAL, Outcome.UNBOUNDED):
-            return
-        point = proposals.first + mixture.weights @ proposals.known.matrix
-        point[links.columns] = mixture.values
+        if pricing.outcome not in (Outcome.OPTIMAL, Outcome.UNBOUNDED):
+            raise GiveWay("the subsolver fails on a block")
+        point = proposals.first + restricted.weights @ proposals.known.matrix
+        point[links.columns] = restricted.values
         point = np.clip(point, problem.lower, problem.upper)
-        objective, bound = problem.objective(point), _bound(oracle, sweep, cost, prices, mixture)
+        objective, bound = (
+            problem.objective(point),
+            _bound(oracle, pricing, cost, prices, restricted),
+        )
         best = max(best, bound)
-        candidate = partial(candidate_at, oracle, sweep, prices, point)
+        candidate = partial(candidate_at, oracle, pricing, prices, point)
         claim = iterate_at(
             oracle,
             oracle.linking_matrix @ point,
@@ -82,35 +85,38 @@ def solve_by_master(task: Task, oracle: Oracle) -> Iterator[Claim]:
         )
         yield claim
 
-        new = proposals.learn(sweep, cost)
+        new = proposals.learn(pricing, cost)
         master.add(new)
-        gap = objective + mixture.penalty - best
+        gap = objective + restricted.penalty - best
         progress.note(gap)
         brisk.note(gap)
         allowed = budget if brisk.has_stalled else tuning.BRISK_BUDGETS * budget
         if master.work > allowed and gap > tuning.NEARLY_DONE * abs(objective):
-            return
+            raise GiveWay("its master has cost as much as a direct solve")
         if claim.violation > task.context.settings.feasibility_tol:
-            if gap <= mixture.penalty and (proof := infeasibility(oracle, prices)):
+            if gap <= restricted.penalty and (proof := infeasibility(oracle, prices)):
                 yield proof
-            if gap <= mixture.penalty / 100 or not len(new.groups):
+            if gap <= restricted.penalty / 100 or not len(new.groups):
                 master.raise_penalties()
                 raises, progress = raises + 1, Progress(tuning.PRICING_PATIENCE)
         elif not len(new.groups):
-            return
+            break
+    raise GiveWay("the gap has stopped closing")
 
 
-def _bound(oracle: Oracle, sweep: Sweep, cost: Floats, prices: Floats, mixture: Mixture) -> float:
+def _bound(
+    oracle: Oracle, pricing: Pricing, cost: Floats, prices: Floats, restricted: RestrictedOptimum
+) -> float:
     """The Lagrangian's least value."""
-    if sweep.trees is None or sweep.ray is not None:
+    if pricing.trees is None or pricing.ray is not None:
         return -np.inf
     links, own = oracle.links, cost[oracle.links.columns]
     is_flat = np.abs(own) <= _FLAT * (np.abs(links.cost) + np.abs(prices) @ abs(links.matrix))
     values = links.minimise(own)[0]
-    values = np.where(is_flat & np.isinf(values), mixture.values, values)
+    values = np.where(is_flat & np.isinf(values), restricted.values, values)
     if np.isinf(values).any():
         return -np.inf
     demands = oracle.router.networks.demands[oracle.router.sinks]
-    blocks = cost @ oracle.point(sweep, 0.0) + sweep.trees.distances @ demands
+    blocks = cost @ oracle.point(pricing, 0.0) + pricing.trees.distances @ demands
     own_cost = own @ values + links.curves(values)[0].sum()
     return float(oracle.problem.offset + blocks + own_cost - priced_limits(oracle, prices))

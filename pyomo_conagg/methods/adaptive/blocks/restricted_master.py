@@ -27,14 +27,14 @@ _TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class RestrictedOptimum:
     values: Floats  # of the link variables
     weights: Floats
     prices: Floats
     penalty: float  # what the elastics cost
 
 
-class Master:
+class RestrictedMaster:
     """Linear masters stay in one warm HiGHS model. Curved ones are stated afresh."""
 
     def __init__(self, oracle: Oracle, proposals: Proposals, context: Context) -> None:
@@ -97,14 +97,14 @@ class Master:
             costs = self._cost[self._elastics] * self._cost_factor
             self._highs.changeColsCost(len(costs), self._elastics, costs)
 
-    def solve(self) -> Mixture | None:
+    def solve(self) -> RestrictedOptimum | None:
         """None if there is no optimum: the penalties may be too low to stop a ray."""
         found = self._solve_curved(self._curve) if self._curve else self._solve_linear()
         self._context.clock.check()
         if found is None:
             return None
         point, links = np.clip(found[0], self._lower, self._upper), self._oracle.links
-        return Mixture(
+        return RestrictedOptimum(
             values=point[: len(links.columns)],
             weights=point[self._weights_from :],
             prices=found[1][: len(links.row_lower)],

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ....problem.arrays import Floats, Matrix, entry_rows
-from ....problem.problem import Problem
-from ....structure.copies import Recourse
-from ....structure.plan import Plan
+from .....problem.arrays import Floats, Matrix, entry_rows
+from .....problem.problem import Problem
+from .....structure.copies import Recourse
 from .sums import Sums
 
 
@@ -19,37 +18,18 @@ class MeanModel:
         self._core, self._kinds, self._groups = core, kinds, groups
         pairs = list(zip(kinds, groups, strict=True))
         matrix = _matrix(core.matrix, pairs)
-        rows, columns = matrix.shape
 
         def limits(side: str, of_rows: bool) -> Floats:
             means = [(getattr(s, side) / s.weights[:, None], len(k.matrix)) for k, s in pairs]
             parts = [(each[:, :at] if of_rows else each[:, at:]).ravel() for each, at in means]
-            return np.concatenate([getattr(core, f"row_{side}" if of_rows else side), *parts])
+            return np.concatenate(parts)
 
         costs = [np.outer(sums.weights, kind.cost).ravel() for kind, sums in pairs]
-        curves, curve = core.nonlinear_rows, core.nonlinear_objective
-        if curves:
-            curves = curves.combine(sparse.eye_array(rows, core.rows, format="csr"))
-        self.problem = replace(
-            core,
-            cost=np.concatenate([core.cost, *costs]),
-            matrix=matrix,
-            row_lower=limits("lower", True),
-            row_upper=limits("upper", True),
-            row_shift=np.pad(core.row_shift, (0, rows - core.rows)),
-            lower=limits("lower", False),
-            upper=limits("upper", False),
-            integer=np.pad(core.integer, (0, columns - core.columns)),
-            start=None if core.start is None else np.pad(core.start, (0, columns - core.columns)),
-            nonlinear_objective=curve and curve.widened(columns),
-            nonlinear_rows=curves and curves.widened(columns),
+        widest = core.with_columns(
+            limits("lower", False), limits("upper", False), np.concatenate(costs)
         )
-
-    def plan(self, core: Plan) -> Plan:
-        """The core's plan, with the mean rows kept."""
-        more = (0, self.problem.rows - self._core.rows)
-        partitions = tuple(np.pad(each, more, constant_values=-1) for each in core.partitions)
-        return Plan(np.pad(core.is_complicating, more), partitions, forced=core.forced)
+        means = widest.with_rows(matrix[core.rows :], limits("lower", True), limits("upper", True))
+        self.problem = replace(means, matrix=matrix)
 
     def means(self, point: Floats) -> list[Floats]:
         """Each group's own variables, as a table for each family."""

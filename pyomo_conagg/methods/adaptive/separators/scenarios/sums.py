@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ....problem.arrays import Bools, Floats, Ints, Matrix
-from ....structure.copies import Copies
+from .....problem.arrays import Bools, Floats, Ints, Matrix
+from .....structure.copies import Copies
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,8 @@ class Sums:
 
     @classmethod
     def stack(cls, parts: Sequence["Sums"]) -> "Sums":
+        if len(parts) == 1:
+            return parts[0]
         return cls(
             np.concatenate([part.weights for part in parts]),
             sparse.vstack([part.technology for part in parts], format="csr"),

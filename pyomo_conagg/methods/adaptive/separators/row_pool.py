@@ -1,61 +1,23 @@
-"""The complicating rows, and the aggregates that their violations call for."""
+"""The complicating rows of one piece, and the cuts that their violations call for."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
-from ...problem.arrays import Bools, Floats, Ints, row_norms
-from ...problem.claims import Candidate
-from ...problem.domain import inside_domain
-from ...problem.problem import Problem
-from ...structure.plan import Plan
-from ...subsolvers.base import Aggregates
+from ....problem.arrays import Bools, Floats, Ints, row_norms
+from ....problem.domain import inside_domain
+from ....problem.problem import Problem
+from ....structure.plan import Plan
+from ....subsolvers.base import Aggregates
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What all the rows say of a point. `aggregates` cut it off, and none of them is held yet."""
-
-    aggregates: Aggregates
-    residual: float
-    violation: float
-
-
-class Pool(Protocol):
-    """Gives each violated group the weights `violation ** p`, with p at its limit of infinity.
-
-    The aggregate is then the group's worst row. It stays as sparse as the model, and it lets a run
-    end exactly. Its key is the row's number plus one, negated for the lower limit.
-    """
-
-    @property
-    def size(self) -> int: ...
-
-    @property
-    def is_exact(self) -> bool:
-        """False if some aggregates are only tangents to their rows."""
-
-    def inspect(self, point: Floats, held: Ints, spread: int = 1) -> Findings:
-        """Evaluate every row. `held` lists keys to pass over, and `spread` splits each group."""
-
-    def nearest(self, point: Floats) -> Aggregates:
-        """Each group's row that is closest to its limit at a point, or furthest past it."""
-
-    def carrying(self, candidate: Candidate) -> Aggregates:
-        """The rows on which a candidate has multipliers."""
-
-    def remote_part(self, held: Aggregates, multipliers: Floats) -> tuple[Any, ...]:
-        """What a claim must carry for the multipliers of rows that are not in the problem."""
-
-
-class LocalPool:
-    """A `Pool` of rows that are in this process."""
+class RowPool:
+    """A group's cut is its worst row. That keeps the master sparse, and lets a run end exactly."""
 
     def __init__(self, problem: Problem, plan: Plan, tolerance: float) -> None:
         self._problem, self._plan = problem, plan
-        self.size, self.is_exact = len(plan.complicating), plan.linearised is None
+        self._linearised = plan.linearised if problem.nonlinear_rows else None
         self.norms = row_norms(problem.matrix)
         if problem.nonlinear_rows:
             self.norms[problem.nonlinear_rows.rows] = 1
@@ -63,14 +25,10 @@ class LocalPool:
         self._tolerance = tolerance
         self._none = replace(Aggregates.none(problem), keys=np.zeros(0, dtype=int))
 
-    def inspect(self, point: Floats, held: Ints, spread: int = 1) -> Findings:
-        rows, excess, residual, violation = self.worst(point, held, spread)
-        return Findings(self.single_rows(rows, np.sign(excess), point), residual, violation)
-
-    def worst(self, point: Floats, held: Ints, spread: int) -> tuple[Ints, Floats, float, float]:
-        """The rows to add and their excess, the residual, and the worst violation."""
+    def worst(self, point: Floats, held: Ints, spread: int) -> tuple[Aggregates, float, float]:
+        """The cuts, the residual and the worst violation. `spread` splits each group."""
         excess = self._problem.excess(point)
-        rows = np.flatnonzero(excess != 0)
+        rows = np.flatnonzero((excess != 0) & self._plan.is_complicating)
         excess, norms = excess[rows], self.norms[rows]
         sizes = np.abs(excess)
         violation = float((sizes / self._problem.limit_scales(rows, excess)).max(initial=0))
@@ -79,26 +37,20 @@ class LocalPool:
 
         # An objective can be far off while a row of small coefficients is hardly violated.
         is_wanted = sizes > self._tolerance * np.minimum(norms, 1)
-        is_wanted &= self._plan.is_complicating[rows] & ~self._is_held(rows, excess, held)
+        is_wanted &= ~self._is_held(rows, excess, held)
         wanted = np.flatnonzero(is_wanted)
         # With few violated, leaving some out would only cost another round.
         if len(wanted) > self._problem.columns // 2 or self._plan.forced:
             wanted = wanted[self._best_of_groups(rows[wanted], (sizes / norms)[wanted], spread)]
-        return rows[wanted], excess[wanted], residual, violation
+        return self.single_rows(rows[wanted], np.sign(excess[wanted]), point), residual, violation
 
     def nearest(self, point: Floats) -> Aggregates:
+        """Each group's row that is closest to its limit at a point, or furthest past it."""
         problem, rows = self._problem, self._plan.complicating
         bodies = np.nan_to_num(problem.bodies(point)[rows], posinf=0, neginf=0)
         above, below = bodies - problem.row_upper[rows], problem.row_lower[rows] - bodies
         chosen = self._best_of_groups(rows, np.maximum(above, below) / self.norms[rows], 1)
         return self.single_rows(rows[chosen], np.where(above > below, 1.0, -1.0)[chosen], point)
-
-    def carrying(self, candidate: Candidate) -> Aggregates:
-        weights = np.zeros(0) if candidate.multipliers is None else candidate.multipliers
-        return self.named(np.flatnonzero(weights))
-
-    def remote_part(self, held: Aggregates, multipliers: Floats) -> tuple[Any, ...]:
-        return ()
 
     def named(self, rows: Ints) -> Aggregates:
         """Every limited side of those of these rows that are complicating."""
@@ -118,9 +70,9 @@ class LocalPool:
         entries = (sides, rows.astype(np.int32), np.arange(len(rows) + 1, dtype=np.int32))
         weights = sparse.csr_array(entries, shape=(len(rows), self._problem.rows))
         keys = (rows + 1) * sides.astype(int)
-        if self._plan.linearised is None or not self._plan.linearised[rows].any():
+        if self._linearised is None or not self._linearised[rows].any():
             return replace(Aggregates.of(self._problem, weights), keys=keys)
-        is_tangent = self._plan.linearised[rows]
+        is_tangent = self._linearised[rows]
         exact = Aggregates.of(self._problem, weights[~is_tangent])
         tangents = Aggregates.of(
             self._problem, weights[is_tangent], self._tame(rows[is_tangent], point)
@@ -164,8 +116,8 @@ class LocalPool:
         """A subsolver may leave a row that it holds violated, within its own tolerance."""
         sides = np.zeros((2, self._problem.rows), dtype=bool)
         sides[(held > 0).astype(int), np.abs(held) - 1] = True
-        if self._plan.linearised is not None:
-            sides &= ~self._plan.linearised
+        if self._linearised is not None:
+            sides &= ~self._linearised
         return np.where(excess > 0, sides[1][rows], sides[0][rows])
 
 

@@ -1,22 +1,40 @@
-"""Finds the nonlinear rows that matter with tangents, before Ipopt is given any.
+"""Constraint generation, after Kelley's cutting planes have found the nonlinear rows that matter.
 
 A round of linear programming costs a fraction of a solve by Ipopt. Tangents close in on the optimum
 quickly at first and slowly at the end, so Ipopt takes over once the bound has nearly settled.
 """
 
+import contextlib
 import itertools
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ... import tuning
 from ...problem.claims import Claim, Iterate
+from ..separator import GiveWay
 from ..task import Task
-from .many_rows import solve_by_rows
+from .forms import Form, solve_by_rows
+from .separators.rows import TOO_MANY
 
 
-def scouted(task: Task) -> Generator[Claim, None, Task]:
+def _solve(task: Task) -> Iterator[Claim]:
+    task = replace(task, plan=task.plan.rows_only())
+    with contextlib.suppress(GiveWay):
+        task = yield from _kelley(task)
+    yield from solve_by_rows(task)
+
+
+BY_ROWS = Form(
+    "by constraint generation",
+    TOO_MANY,
+    lambda plan: bool(plan.rows_only().is_complicating.any()),
+    _solve,
+)
+
+
+def _kelley(task: Task) -> Generator[Claim, None, Task]:
     """Yield the rounds on tangents, and return the task with their rows and point to start from."""
     problem, plan, settings = task.problem, task.plan, task.context.settings
     curves = problem.nonlinear_rows
@@ -30,8 +48,7 @@ def scouted(task: Task) -> Generator[Claim, None, Task]:
         or plan.forced
     ):
         return task
-    is_curved = np.diff(curves.top.indptr) > 0
-    rounds = solve_by_rows(replace(task, plan=replace(plan, linearised=is_curved)))
+    rounds = solve_by_rows(replace(task, plan=replace(plan, linearised=~problem.is_linear_row)))
     last = None
     for claim in itertools.islice(rounds, tuning.KELLEY_ROUNDS):
         if not isinstance(claim, Iterate):

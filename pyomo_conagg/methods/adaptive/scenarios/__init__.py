@@ -1,1 +1,0 @@
-"""The adaptive method where a model has many copies of one block."""

@@ -1,0 +1,1 @@
+"""Adaptive partitions, where a model has many copies of one block."""
