@@ -88,8 +88,8 @@ def solve_sharded(
         kinds = shards.partition.kinds
         if sum(len(kind.matrix) for kind in kinds) > max(_FEW_ROWS, rows / 10):
             context.note(
-                f"The scenarios are of {len(kinds):,} kinds, and only those of one kind are merged, "
-                "so this solve is slow and holds most rows in one process. "
+                f"The scenarios are of {len(kinds):,} kinds, and only those of one kind are "
+                "merged, so this solve is slow and holds most rows in one process. "
                 "Scenarios are of one kind if their own coefficients are equal, and their costs "
                 "proportional."
             )
