@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse
 
 import workloads
+from pyomo_conagg import OptionError
 from pyomo_conagg.clock import Clock
 from pyomo_conagg.subsolvers.highs_model import add_rows, new_highs, run
 
@@ -40,11 +41,36 @@ def test_the_time_limit_does_not_count_earlier_runs():
     assert run(highs, Clock(1.0)).name == "kOptimal"
 
 
-def test_a_run_that_ends_without_an_answer_is_tried_again_in_other_ways():
-    model = with_duals(workloads.minimax_fit(400, 5))
-    results = solve(model, subsolver_options={"simplex_iteration_limit": 2})
-    assert_optimal(model, results, full_optimum(model))
-    assert_kkt(model)
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [({"simplex_iteration_limit": 2}, "maxIterations"), ({"time_limit": 1e-9}, "maxTimeLimit")],
+)
+def test_a_limit_of_highs_gives_the_matching_status(options, expected):
+    assert condition(solve(workloads.minimax_fit(400, 5), subsolver_options=options)) == expected
+
+
+def test_a_limit_on_branch_and_bound_keeps_the_best_point():
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    m.x = pyo.Var(range(40), domain=pyo.Binary)
+    *weights, values = (sum(w * m.x[j] for j, w in enumerate(row)) for row in rng.random((6, 40)))
+    m.room = pyo.Constraint(range(5), rule=lambda m, i: weights[i] <= 8)
+    m.value = pyo.Objective(expr=values, sense=pyo.maximize)
+    report = solve(m, subsolver_options={"mip_max_improving_sols": 2}).report
+    assert (report.status, report.max_violation) == ("iteration limit", 0)
+    assert report.objective == pytest.approx(m.value()) and m.value() < report.bound
+
+
+def test_the_count_of_threads_can_change_between_solves():
+    model = workloads.minimax_fit(40, 3)
+    for threads in (1, 3, 2):
+        results = solve(model, subsolver_options={"threads": threads})
+        assert condition(results) == "optimal"
+
+
+def test_an_option_that_makes_the_run_fail_is_named(tmp_path):
+    options = {"read_basis_file": str(tmp_path / "missing.bas")}
+    with pytest.raises(OptionError, match=r"read_basis_file.*missing.bas"):
+        solve(workloads.minimax_fit(40, 3), subsolver_options=options)
 
 
 def test_a_loose_answer_does_not_pass_the_final_check():

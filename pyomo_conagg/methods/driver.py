@@ -3,17 +3,24 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..clock import Stopped
+from ..presolve.equilibration import Equilibration
 from ..presolve.reduction import Chain
 from ..problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
 from ..problem.solution import Record, Solution, Status
 from ..settings import PUBLISHED_MAX_ITER
 from .catalogue import method_named
-from .checker import LocalChecker
+from .checker import Checker, EquilibratedChecker, LocalChecker
 from .task import StoppedDirect, Task
+from .witness import second_witness
+
+# A point that violates rows can lie below a true bound, by the violation times the multipliers.
+_PRICE_OF_VIOLATION = 100  # relative to the objective
+_ROUNDOFF = 1e-9
 
 
 def drive(task: Task, presolved: Chain, listen: Callable[[Record], None]) -> Solution:
@@ -24,27 +31,54 @@ def drive(task: Task, presolved: Chain, listen: Callable[[Record], None]) -> Sol
     return _Run(task, presolved, listen).solve()
 
 
+class _Measured(NamedTuple):
+    candidate: Candidate
+    objective: float
+    violation: float
+
+
 class _Run:
     def __init__(self, task: Task, presolved: Chain, listen: Callable[[Record], None]) -> None:
         self._task, self._presolved, self._listen = task, presolved, listen
         self._problem, self._settings = presolved.original, task.context.settings
         self._is_convex = task.problem.convexity.proven  # the proof may need presolve's bounds
         self._clock = task.context.clock
-        self._checker = task.remote.checker() if task.remote else LocalChecker(self._problem)
+        self._unit = 1.0  # of the objective
+        self._checker: Checker = LocalChecker(self._problem)
+        self._choose_units()
         self._method = self._settings.method
         self._history: list[Record] = []
         self._latest: Iterate | None = None
+        self._best: Iterate | None = None  # the lowest that is said to be feasible
         self._bound = -math.inf
         self._peak_rows = 0
         self._max_iter = self._settings.max_iter
         if self._max_iter is None and self._method != "adaptive":
             self._max_iter = PUBLISHED_MAX_ITER
 
+    def _choose_units(self) -> None:
+        """Claims are judged in equilibrated units, even if the method works in the user's."""
+        task, step = self._task, Equilibration.within(self._presolved)
+        if step:
+            context = replace(task.context, settings=step.solved_by(self._settings))
+            self._task = replace(task, context=context)
+        elif self._settings.method != "adaptive" and not task.remote:
+            step = Equilibration.of(self._problem)
+        written = self._checker
+        if task.remote:
+            self._checker = task.remote.checker()
+        elif step:
+            self._checker = LocalChecker(step.problem)
+        if step:
+            self._checker = EquilibratedChecker(written, self._checker, step.units)
+            self._settings, self._unit = step.judged_by(self._settings), step.units.objective
+
     def solve(self) -> Solution:
         try:
             self._clock.check()
             if conflict := self._obvious_conflict():
                 return conflict
+            self._best = self._warm_start()
             for claim in map(self._presolved.postsolve, self._claims()):
                 self._peak_rows = max(self._peak_rows, claim.rows)
                 self._method = "direct" if claim.direct else self._settings.method
@@ -59,7 +93,20 @@ class _Run:
             return self._stop(Status.INTERRUPTED if self._clock.interrupted else Status.TIME_LIMIT)
         except KeyboardInterrupt:
             return self._stop(Status.INTERRUPTED)
+        for cause in self._task.context.failures[-1:]:
+            self._task.context.note(cause)
         return self._stop(Status.STALLED)
+
+    def _warm_start(self) -> Iterate | None:
+        start, settings = self._problem.start, self._settings
+        is_given = start is not None and np.isfinite(start).any() and not self._task.remote
+        if not (settings.warmstart and settings.method == "adaptive" and is_given):
+            return None
+        candidate = Candidate(self._problem.initial_point())
+        objective, violation = self._checker.measure(candidate)
+        if not (violation <= settings.feasibility_tol and math.isfinite(objective)):
+            return None
+        return Iterate(lambda: candidate, objective, -math.inf, 0.0, violation, 0)
 
     def _claims(self) -> Iterator[Claim]:
         problem = self._task.problem
@@ -76,6 +123,8 @@ class _Run:
         constant = np.flatnonzero(np.diff(problem.pattern.indptr) == 0)
         excess = -np.clip(0, problem.row_lower[constant], problem.row_upper[constant])
         allowed = self._settings.feasibility_tol * problem.limit_scales(constant, excess)
+        # The tolerance is for constants that nearly cancel. Without any, the limit is exact.
+        allowed[problem.row_shift[constant] == 0] = min(self._settings.feasibility_tol, 1e-13)
         false[constant] |= np.abs(excess) > allowed
         crossed = np.flatnonzero(problem.lower > problem.upper)
         if len(crossed):
@@ -95,8 +144,15 @@ class _Run:
         return self._judge_infeasible(claim)
 
     def _judge_infeasible(self, claim: Infeasible) -> Solution | None:
+        if self._incumbent_below(math.inf):
+            return None
         if not self._is_convex:
             return self._solution(Status.LOCALLY_INFEASIBLE, conflict=claim.weights)
+        if claim.weights is None and self._task.context.foreign:
+            witnessed = second_witness(self._task)
+            if witnessed is None:
+                return None
+            claim = cast(Infeasible, self._presolved.postsolve(witnessed))
         if self._checker.proves_infeasible(claim):
             return self._solution(
                 Status.INFEASIBLE, bound=math.inf, conflict=claim.weights, remote=claim.remote
@@ -104,8 +160,15 @@ class _Run:
         return None
 
     def _judge_iterate(self, iterate: Iterate) -> Solution | None:
-        self._latest = iterate
         is_convex, settings = self._is_convex, self._settings
+        is_feasible = (
+            iterate.violation <= settings.feasibility_tol and settings.method == "adaptive"
+        )
+        if is_feasible and (self._best is None or iterate.objective < self._best.objective):
+            self._best = iterate
+        if self._is_refuted(max(self._bound, iterate.bound)):
+            self._bound, iterate = -math.inf, replace(iterate, bound=-math.inf)
+        self._latest = iterate
         if is_convex:
             self._bound = max(self._bound, iterate.bound)
         told_to_stop = self._record(iterate)
@@ -142,47 +205,88 @@ class _Run:
 
     def _optimum(self, iterate: Iterate) -> Solution | None:
         """The final check: the point is feasible, and within the gap of a bound."""
-        candidate, objective, violation = self._measured(iterate)
+        found = self._measured(iterate)
+        candidate, objective, violation = found
         if not violation <= self._settings.feasibility_tol or not math.isfinite(objective):
             return None
         is_convex, bound = self._is_convex, max(self._bound, iterate.bound)
         if candidate.certifies and candidate.multipliers is not None:
             bound = objective - self._checker.gap(candidate)
             self._bound = bound if is_convex else -math.inf  # in place of the method's own word
+        if self._refutes(found, bound) or self._is_refuted(bound):
+            self._bound = -math.inf
+            return None
         if not objective - bound <= self._settings.allowed_gap(objective):
             return None
-        self._bound = min(self._bound, objective)
-        status = Status.OPTIMAL if is_convex else Status.LOCALLY_OPTIMAL
-        return self._at(status, candidate, objective, violation)
+        better = self._incumbent_below(objective) if candidate.multipliers is None else None
+        return self._at(Status.OPTIMAL if is_convex else Status.LOCALLY_OPTIMAL, better or found)
 
     def _stop(self, status: Status) -> Solution:
-        """End short of the optimum, with the method's last point and the best bound."""
-        if self._latest is None:
+        """End short of the optimum, with the best feasible point or the last, and the bound."""
+        last = self._latest or self._best
+        if last is None:
             return self._solution(status)
-        candidate, objective, violation = self._measured(self._latest)
+        found = self._measured(last)
+        candidate, objective, violation = found
         if self._bound > -math.inf and candidate.certifies and candidate.multipliers is not None:
             # On an ill-conditioned model a subsolver's optimum can be wrong, and so no bound.
             proven = objective - self._checker.gap(candidate)
             self._bound = min(self._bound, proven) if math.isfinite(proven) else -math.inf
-        return self._at(status, candidate, objective, violation)
+        is_feasible = violation <= self._settings.feasibility_tol
+        found = self._incumbent_below(objective if is_feasible else math.inf) or found
+        if self._refutes(found, self._bound):
+            self._bound = -math.inf
+        return self._at(status, found)
 
-    def _measured(self, iterate: Iterate) -> tuple[Candidate, float, float]:
+    def _incumbent_below(self, objective: float) -> _Measured | None:
+        """The best point so far, if it is really feasible and lower by more than roundoff."""
+        best = self._best
+        if best is None or not best.objective + _ROUNDOFF * abs(best.objective) < objective:
+            return None
+        found = self._measured(best)
+        if found.violation <= self._settings.feasibility_tol:
+            return found if found.objective < objective else None
+        self._best = None
+        return None
+
+    def _is_refuted(self, bound: float) -> bool:
+        found = self._incumbent_below(bound - self._settings.allowed_gap(bound))
+        return found is not None and self._refutes(found, bound)
+
+    def _refutes(self, found: _Measured, bound: float) -> bool:
+        """Whether a feasible point lies further below a bound than its violation explains."""
+        size = max(self._unit, abs(found.objective))
+        explained = (_PRICE_OF_VIOLATION * found.violation + 100 * _ROUNDOFF) * size
+        if (
+            found.violation > self._settings.feasibility_tol
+            or not bound - found.objective > explained
+        ):
+            return False
+        self._task.context.failures.append(
+            "A feasible point is better than what the subsolver calls optimal."
+        )
+        return True
+
+    def _measured(self, iterate: Iterate) -> _Measured:
         """The candidate, its objective and its violation. Integers that are nearly so are exact."""
         candidate = iterate.candidate()
         point = candidate.point
         is_near = self._problem.integer & (np.abs(point - point.round()) <= 1e-5)
         # Rounding first shows up a row that only the integrality tolerance satisfies.
         candidate = replace(candidate, point=np.where(is_near, point.round(), point) + 0.0)
-        return candidate, *self._checker.measure(candidate)
+        return _Measured(candidate, *self._checker.measure(candidate))
 
-    def _at(self, status: Status, found: Candidate, objective: float, violation: float) -> Solution:
+    def _at(self, status: Status, found: _Measured) -> Solution:
+        candidate, objective, violation = found
+        # Any lower number is a bound too, and the point may gain a little from its tolerance.
+        is_optimal = status is Status.OPTIMAL
         return self._solution(
             status,
-            point=found.point,
-            multipliers=found.multipliers,
-            remote=found.remote,
+            point=candidate.point,
+            multipliers=candidate.multipliers,
+            remote=candidate.remote,
             objective=objective,
-            bound=self._bound,
+            bound=min(self._bound, objective) if is_optimal else self._bound,
             max_violation=violation,
         )
 

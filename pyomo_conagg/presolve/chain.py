@@ -4,11 +4,17 @@ from collections.abc import Callable
 
 from ..problem.problem import Problem
 from ..settings import Settings
+from .big_m import tighten_big_m
+from .dependent_equations import without_dependent_equations
+from .equilibration import equilibrate
 from .reduction import Chain, Reduction
 from .row_bounds import bounds_for_convexity
 
 REDUCTIONS: tuple[Callable[[Problem, Settings], Reduction | Chain | None], ...] = (
+    equilibrate,
+    tighten_big_m,
     bounds_for_convexity,
+    without_dependent_equations,
 )
 """In the order in which they are tried. Each returns None where it does not apply.
 

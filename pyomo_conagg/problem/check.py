@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Floats, Ints, Matrix
 from .claims import Infeasible, Unbounded
 from .problem import Problem
 
@@ -16,19 +17,26 @@ _NOISE = 1e-11
 # A slope this small beside its own terms counts as flat. Interior points are less exact.
 _FLAT_LINEAR = 1e-8
 _FLAT_NONLINEAR = 1e-6
-_LARGE_UNIT = 1e-2  # a variable's largest coefficient, below which a flat slope may still matter
 
 # A nonlinear model has no exact test of a ray, so it is followed this far.
 _DISTANCES = np.logspace(0, 30, 16)
 
 
 def row_violations(problem: Problem, point: Floats) -> tuple[Ints, Floats]:
-    """The rows that a point violates, and by how much, relative to max(1, |limit|)."""
+    """The rows that a point violates, and by how much, relative to `Problem.limit_scales`.
+
+    A limit counts only as far as terms that are free to move make it up. In `x + M * z <= 1 + M`
+    with z at its bound, M says nothing of how exact x has to be.
+    """
     excess = problem.excess(point)
     rows = np.flatnonzero(excess)
-    roundoff = _SOLVE_ERROR * (abs(problem.matrix[rows]) @ np.abs(point))
+    sizes, values = abs(problem.matrix[rows]), np.abs(point)
+    is_movable = (problem.lower < point) & (point < problem.upper) & ~problem.integer
+    movable = sizes @ (values * is_movable)
+    roundoff = _SOLVE_ERROR * movable + _ROUNDOFF / 2 * (sizes @ values)
     beyond = np.maximum(np.abs(excess[rows]) - roundoff, 0)
-    return rows, beyond / problem.limit_scales(rows, excess[rows])
+    most = np.where(problem.is_linear_row[rows], np.maximum(movable, 1), np.inf)
+    return rows, beyond / np.minimum(problem.limit_scales(rows, excess[rows]), most)
 
 
 def column_violation(problem: Problem, point: Floats) -> float:
@@ -88,7 +96,7 @@ class Tangent(NamedTuple):
         if not np.isfinite(self.terms).all():
             return np.inf
         if problem.is_linear:
-            largest = self.terms.max(initial=0)
+            largest = self._largest(problem)
             flat = _FLAT_LINEAR * self.terms + _NOISE * min(1, largest) + 4 * _ROUNDOFF * largest
         else:
             flat = _FLAT_NONLINEAR * (self.terms + max(1, abs(problem.objective(point))))
@@ -105,7 +113,7 @@ class Tangent(NamedTuple):
 
     def margin(self, problem: Problem, point: Floats) -> float:
         """For rows without an objective: the least that their weighted sum can be violated by."""
-        largest = self.terms.max(initial=0)
+        largest = self._largest(problem)
         if problem.nonlinear_rows is None:
             flat = _NOISE * self.terms + 4 * _ROUNDOFF * largest
         else:
@@ -116,9 +124,9 @@ class Tangent(NamedTuple):
         """How far each variable can move downhill."""
         return np.where(self.slope > 0, point - problem.lower, problem.upper - point)
 
-    def is_unbalanced(self, problem: Problem, point: Floats) -> Bools:
-        """The slopes that are large beside their own terms, and have room to matter."""
-        return (np.abs(self.slope) > 1e-4 * self.terms) & (self.room(problem, point) > 1)
+    def _largest(self, problem: Problem) -> float:
+        """The size that the multipliers' roundoff goes with. A big-M does not add to that."""
+        return float(self.terms[~problem.integer].max(initial=0))
 
     def _fall(self, problem: Problem, point: Floats, flat: Floats, reach: Floats) -> float:
         room = self.room(problem, point)
@@ -137,44 +145,39 @@ def _denoised(value: Any, noise: Any) -> float:
 def duality_gap(problem: Problem, point: Floats, multipliers: Floats) -> float:
     """How far the objective at a point is above the bound that the multipliers prove."""
     tangent = Tangent.of(problem, point, multipliers)
+    if problem.is_linear:
+        return tangent.gap(problem, point)
+    # Under a steep curve, the last digit of the point moves the slope by this much.
+    hessian = _lagrangian_hessian(problem, point, multipliers)
+    blur = np.nan_to_num(_ROUNDOFF * (abs(hessian) @ np.abs(point)), posinf=0)
+    with np.errstate(invalid="ignore"):
+        tangent = tangent._replace(slope=tangent.slope - np.clip(tangent.slope, -blur, blur))
     gap = tangent.gap(problem, point)
-    if problem.is_linear or not np.isfinite(gap):
+    if not np.isfinite(gap):
         return gap
-    fall = _newton_fall(problem, point, multipliers, tangent)
-    fall += _straight_fall(problem, point, tangent)
+    fall = _newton_fall(problem, point, multipliers, tangent, hessian.diagonal())
     is_refuted = fall > max(2 * gap, 1e-7 * max(1, abs(problem.objective(point))))
     return np.inf if is_refuted else gap
 
 
-def _straight_fall(problem: Problem, point: Floats, tangent: Tangent) -> float:
-    """How much lower the Lagrangian is along variables in large units that are in no curve.
-
-    Each is followed until it has changed some row, or the objective, by 1.
-    """
-    is_suspect = tangent.is_unbalanced(problem, point) & ~problem.is_in_curve
-    if not is_suspect.any():
-        return 0.0
-    largest = np.abs(problem.cost)
-    np.maximum.at(largest, problem.matrix.indices, np.abs(problem.matrix.data))
-    columns = np.flatnonzero(is_suspect & (largest > 0) & (largest < _LARGE_UNIT))
-    reach = np.minimum(tangent.room(problem, point)[columns], 1 / largest[columns])
-    return float(np.abs(tangent.slope[columns]) @ reach)
+def _lagrangian_hessian(problem: Problem, point: Floats, multipliers: Floats) -> Matrix:
+    hessian = sparse.csr_array((problem.columns, problem.columns))
+    if problem.nonlinear_objective:
+        hessian += problem.nonlinear_objective.hessian(point, np.ones(1))
+    if problem.nonlinear_rows and len(rows := np.flatnonzero(multipliers)):
+        hessian += problem.nonlinear_rows.take(rows).hessian(point, multipliers[rows])
+    return hessian
 
 
-def _newton_fall(problem: Problem, point: Floats, multipliers: Floats, tangent: Tangent) -> float:
+def _newton_fall(
+    problem: Problem, point: Floats, multipliers: Floats, tangent: Tangent, curvature: Floats
+) -> float:
     """How much lower the Lagrangian really is, along a long Newton step within the bounds.
 
-    In large units, as in (x / 1e9 - 1)**2, a slope that looks flat leads a long way down.
+    On a gentle curve, as of exp(-x) far out, a slope that looks flat leads a long way down.
     """
     slope, rows = tangent.slope, np.flatnonzero(multipliers)
-    is_unbalanced = tangent.is_unbalanced(problem, point)
-    if not is_unbalanced.any():
-        return 0.0
-    curvature = np.zeros(problem.columns)
-    if problem.nonlinear_objective:
-        curvature += problem.nonlinear_objective.hessian(point, np.ones(1)).diagonal()
-    if problem.nonlinear_rows and len(rows):
-        curvature += problem.nonlinear_rows.take(rows).hessian(point, multipliers[rows]).diagonal()
+    is_unbalanced = (np.abs(slope) > 1e-4 * tangent.terms) & (tangent.room(problem, point) > 1)
 
     def lagrangian(where: Floats) -> float:
         return problem.objective(where) + float(multipliers[rows] @ problem.bodies(where)[rows])
@@ -235,5 +238,9 @@ def proves_unbounded(problem: Problem, claim: Unbounded, tolerance: float) -> bo
             drops = -np.diff(
                 [problem.objective(claim.point + far * claim.ray) for far in _DISTANCES]
             )
-        falls = drops[-1] > 0 and drops[-1] >= 0.99 * drops[-2]
+            far = claim.point + _DISTANCES[-1] * ray
+            terms = np.abs(problem.cost) @ np.abs(far) + np.abs(curve.terms().values(far)).sum()
+        # Along a level ray, terms that cancel leave a roundoff that grows like a fall.
+        noise = _NOISE * terms if np.isfinite(terms) else 0
+        falls = drops[-1] > noise and drops[-1] >= 0.99 * drops[-2]
     return bool(falls) and stays_feasible(problem, claim, tolerance)

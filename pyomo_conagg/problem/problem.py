@@ -123,8 +123,15 @@ class Problem:
         return np.where(weights > 0, self.row_upper[rows], self.row_lower[rows])
 
     def limit_scales(self, rows: Ints, weights: Floats) -> Floats:
-        """What the violations of these rows are relative to."""
-        return np.maximum(1, np.abs(self.limits(rows, weights) + self.row_shift[rows]))
+        """What the violations of these rows are relative to.
+
+        It is the limit, unless a constant in the body cancels that. With integers it is 1: a limit
+        may hold a big-M, and a small violation may buy a whole step.
+        """
+        if self.integer.any():
+            return np.ones(len(rows))
+        limits = self.limits(rows, weights)
+        return np.maximum(1, np.minimum(np.abs(limits), np.abs(limits + self.row_shift[rows])))
 
     def worst_violation(self, excess: Floats) -> float:
         """The largest of the rows' `excess`, each relative to its limit."""

@@ -1,31 +1,28 @@
 """Linear and mixed-integer subproblems, on one warm-started HiGHS model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from ..context import Context
-from ..problem.arrays import Bools, Floats, Ints
+from ..problem.arrays import Bools, Floats, Ints, Matrix
+from ..problem.check import duality_gap, proves_infeasible
+from ..problem.claims import Infeasible
 from ..problem.problem import Problem
 from .base import Aggregates, Objective, Outcome, Subsolution
-from .highs_model import add_rows, new_highs, run
+from .highs_model import add_rows, cost_factor, new_highs, outcome_of, require, run, set_options
+from .highs_search import search
+from .integers import solve_exactly
 
-_Status = highspy.HighsModelStatus
-_OUTCOMES = {
-    _Status.kOptimal: Outcome.OPTIMAL,
-    _Status.kInfeasible: Outcome.INFEASIBLE,
-    _Status.kUnbounded: Outcome.UNBOUNDED,
-    _Status.kUnboundedOrInfeasible: Outcome.UNBOUNDED,
-    _Status.kTimeLimit: Outcome.STOPPED,
-    _Status.kInterrupt: Outcome.STOPPED,
-    _Status.kSolutionLimit: Outcome.STOPPED,
-}
 _DEVEX = 1
 _PRIMAL_SIMPLEX = 4
 
-# What is tried, in turn, when an answer fails the final check. All but the first start cold.
+# What is tried, in turn, when an answer fails a check. All but the first start cold.
 _REMEDIES: tuple[dict[str, Any], ...] = (
     {
         "primal_feasibility_tolerance": 1e-10,
@@ -38,9 +35,24 @@ _REMEDIES: tuple[dict[str, Any], ...] = (
     {"presolve": "on", "solver": "ipm"},
 )
 
+_LONGEST_BACKLOG = 50  # additions of rows, after which they are joined and the dropped ones let go
+
+
+def solve_linear(problem: Problem, context: Context) -> Subsolution:
+    """Solve a whole linear program once, without its integrality, as carefully as it takes."""
+    highs = Highs(problem, np.arange(problem.rows), context, {})
+    found = highs.solve()
+    while found.outcome is Outcome.FAILED and highs.try_harder():
+        found = highs.solve()
+    return found
+
 
 class Highs:
-    """A `Subsolver` for linear objectives and rows."""
+    """A `Subsolver` for linear objectives and rows.
+
+    A bound or an infeasibility that it reports for a linear program is proved by its multipliers,
+    on the rows as they were given and not as HiGHS holds them.
+    """
 
     def __init__(
         self, problem: Problem, kept: Ints, context: Context, options: Mapping[str, Any]
@@ -49,58 +61,52 @@ class Highs:
         self._options = options
         self._highs = new_highs(self._options)
         self._columns = np.arange(problem.columns, dtype=np.int32)
-        self._is_integer = self._is_warm = False
+        self._is_integer = self._is_warm = self._has_lost_entries = False
+        self._start: Floats | None = None
         self._remedies = iter(_REMEDIES)
-        self._upper = np.zeros(0)
+        self._applied: dict[str, Any] = {}
 
-        self._highs.addVars(problem.columns, problem.lower, problem.upper)
+        self._box = (problem.lower, problem.upper)
+        require(self._highs.addVars(problem.columns, *self._box), "the bounds")
+        # The held rows are those at `_places` in the matrices of `_given`, one below another.
+        self._given: list[Matrix] = []
+        self._places: Ints = np.zeros(0, dtype=int)
+        self._lower = self._upper = self._factors = np.zeros(0)
         matrix = problem.matrix if len(kept) == problem.rows else problem.matrix[kept]
         # The driver has already judged the rows without variables, by the user's tolerance.
         empty = np.diff(matrix.indptr) == 0
         lower = np.where(empty, -np.inf, problem.row_lower[kept])
-        upper = np.where(empty, np.inf, problem.row_upper[kept])
-        self._box = (problem.lower, problem.upper)
-        self._factors = add_rows(self._highs, matrix, lower, upper, self._box)
+        self._append(matrix, lower, np.where(empty, np.inf, problem.row_upper[kept]))
         self.set_objective(Objective.of(problem))
 
     def add(self, aggregates: Aggregates) -> None:
-        lower = np.full(len(aggregates), -np.inf)
-        factors = add_rows(self._highs, aggregates.matrix, lower, aggregates.upper, self._box)
-        self._factors = np.concatenate([self._factors, factors])
-        self._upper = np.concatenate([self._upper, aggregates.upper])
+        self._append(aggregates.matrix, np.full(len(aggregates), -np.inf), aggregates.upper)
 
     def drop(self, which: Bools) -> None:
         rows = self._kept + np.flatnonzero(which)
-        self._highs.deleteRows(len(rows), rows)
-        self._factors, self._upper = np.delete(self._factors, rows), self._upper[~which]
+        require(self._highs.deleteRows(len(rows), rows), "the removal of rows")
+        stays = np.append(np.ones(self._kept, dtype=bool), ~which)
+        self._places, self._factors = self._places[stays], self._factors[stays]
+        self._lower, self._upper = self._lower[stays], self._upper[stays]
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
         self._box = (lower, upper)
-        self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
+        require(self._highs.changeColsBounds(len(lower), self._columns, lower, upper), "the bounds")
 
     def set_objective(self, objective: Objective) -> None:
-        # The dual tolerance is absolute too, so small costs are scaled up.
-        largest = np.abs(objective.cost).max(initial=0)
         self._objective = objective
-        self._scale_costs(2.0 ** -np.floor(np.log2(largest)) if 0 < largest < 1 else 1.0)
+        self._scale_costs(cost_factor(objective.cost))
 
     def require_integers(self) -> None:
-        self._is_integer = True
-        self._set_integrality(self._problem.integer)
-        self._set_default("mip_improving_solution_save", True)
-        # At its default of 1e-6, the search finds "better" points by violating rows that much.
-        tolerance = self._highs.getOptionValue("mip_feasibility_tolerance")[1]
-        self._set_default("mip_feasibility_tolerance", min(tolerance, 1e-7))
+        self._is_integer = bool(self._problem.integer.any())
 
     def start_from(self, point: Floats) -> None:
-        if self._is_integer:
-            self._highs.setSolution(len(point), self._columns, point)
+        self._start = point
 
     def try_harder(self) -> bool:
         remedy = next(self._remedies, None)
-        for name, value in (remedy or {}).items():
-            if name != "solver" or not self._is_integer:
-                self._highs.setOptionValue(name, value)
+        self._applied |= remedy or {}
+        set_options(self._highs, remedy or {})
         if remedy is _REMEDIES[0]:
             self._magnify_small_costs()
         else:
@@ -108,71 +114,121 @@ class Highs:
         return remedy is not None
 
     def solve(self) -> Subsolution:
+        if self._is_integer:
+            return self._solve_integer()
+        found = self._solve_linear()
+        if not self._applied and self._is_unproved(found) and self.try_harder():
+            return self._solve_linear()
+        return found
+
+    def _solve_integer(self) -> Subsolution:
+        remedies = {name: value for name, value in self._applied.items() if name != "solver"}
+        options = {**self._options, **remedies}
+        start, self._start = self._start, None
+        by_highs = partial(search, context=self._context, options=options)
+        return solve_exactly(self._held(), by_highs, solve_linear, self._context, start)
+
+    def _solve_linear(self) -> Subsolution:
         outcome = self._run()
         if outcome is Outcome.FAILED and self._is_warm:
             self._highs.clearSolver()
             outcome = self._run()
-        if not self._is_warm and not self._is_integer:
+        if not self._is_warm and "simplex_dual_edge_weight_strategy" not in self._options:
             # Steepest-edge weights would be worked out afresh for every round of new rows.
-            self._set_default("simplex_dual_edge_weight_strategy", _DEVEX)
-            self._is_warm = True
+            set_options(self._highs, {"simplex_dual_edge_weight_strategy": _DEVEX})
+        self._is_warm = True
         if outcome is Outcome.INFEASIBLE:
             return self._infeasible()
-        if self._is_integer and outcome is not Outcome.UNBOUNDED:
-            return self._integer_solution(outcome)
-        if outcome is not Outcome.OPTIMAL:
-            return Subsolution(outcome)
         solution = self._highs.getSolution()
+        if outcome not in (Outcome.OPTIMAL, Outcome.STOPPED) or not solution.value_valid:
+            return Subsolution(outcome if outcome is not Outcome.OPTIMAL else Outcome.FAILED)
         point = np.clip(solution.col_value, *self._box)
         objective = float(self._objective.cost @ point + self._objective.offset)
+        if outcome is Outcome.STOPPED:
+            return Subsolution(outcome, point, objective)
         multipliers = np.array(solution.row_dual) * self._factors / -self._cost_factor
-        slack = self._upper - (np.array(solution.row_value) / self._factors)[self._kept :]
-        return Subsolution(outcome, point, objective, objective, multipliers, slack)
+        slack = (self._upper - np.array(solution.row_value) / self._factors)[self._kept :]
+        bound = objective
+        # A reduced cost of the wrong sign passes HiGHS's tolerance however far it leads.
+        if self._has_lost_entries or self._highs.getInfoValue("max_dual_infeasibility")[1]:
+            bound -= max(duality_gap(self._held(), point, multipliers), 0)
+        return Subsolution(outcome, point, objective, bound, multipliers, slack)
+
+    def _is_unproved(self, found: Subsolution) -> bool:
+        if found.outcome is not Outcome.OPTIMAL:
+            return False
+        allowed = self._context.settings.allowed_gap(found.objective)
+        return found.objective - found.bound > allowed / 2
 
     def _run(self) -> Outcome:
-        if self._is_integer:
-            settings = self._context.settings
-            self._set_default("mip_rel_gap", 0.99 * settings.rel_gap)
-            self._set_default("mip_abs_gap", 0.99 * settings.abs_gap * self._cost_factor)
-        status = run(self._highs, self._context.clock, poll=self._is_integer)
-        return _OUTCOMES.get(status, Outcome.FAILED)
-
-    def _integer_solution(self, outcome: Outcome) -> Subsolution:
-        info = self._highs.getInfo()
-        searched = info.valid and info.mip_node_count >= 0 and outcome is not Outcome.FAILED
-        bound = info.mip_dual_bound / self._cost_factor if searched else -np.inf
-        if not searched or info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            return Subsolution(outcome, bound=bound)
-        point = np.clip(self._highs.getSolution().col_value, *self._box)
-        others = [np.array(each.col_value) for each in self._highs.getSavedMipSolutions()[-8:-1]]
-        objective = float(self._objective.cost @ point + self._objective.offset)
-        return Subsolution(outcome, point, objective, bound, others=others)
+        status = run(self._highs, self._context.clock, options=self._options)
+        return outcome_of(self._highs, status, self._context)
 
     def _infeasible(self) -> Subsolution:
-        """With integers, there is a proof only if the continuous relaxation is infeasible too."""
-        if self._is_integer:
-            self._set_integrality(np.zeros(len(self._columns), dtype=bool))
-            self._is_integer = False
-            relaxed = self._infeasible() if self._run() is Outcome.INFEASIBLE else None
-            self.require_integers()
-            return relaxed or Subsolution(Outcome.INFEASIBLE)
-        # After presolve there is no ray, and HiGHS solves again to find one.
-        _, has_ray, ray = self._highs.getDualRay()
-        proof = -np.array(ray) * self._factors if has_ray else self._least_violation()
-        self._context.clock.check()
-        return Subsolution(Outcome.INFEASIBLE, multipliers=proof)
+        held = self._held()
+        for find in (self._dual_ray, self._least_violation):
+            weights = find()
+            self._context.clock.check()
+            if weights is not None and proves_infeasible(held, Infeasible(weights)):
+                return Subsolution(Outcome.INFEASIBLE, multipliers=weights)
+        self._context.failures.append("HiGHS found no feasible point, but its proof does not hold.")
+        return Subsolution(Outcome.FAILED)
 
-    def _least_violation(self) -> Floats:
-        """The multipliers of the program that minimises the sum of the violations: a proof."""
-        elastic, count = new_highs(), len(self._factors)
-        elastic.passModel(self._highs.getLp())
-        elastic.changeColsCost(len(self._columns), self._columns, np.zeros(len(self._columns)))
+    def _dual_ray(self) -> Floats | None:
+        """After presolve there is no ray, and HiGHS solves again to find one."""
+        status, has_ray, ray = self._highs.getDualRay()
+        is_found = has_ray and status != highspy.HighsStatus.kError
+        return -np.array(ray) * self._factors if is_found else None
+
+    def _least_violation(self) -> Floats | None:
+        """The multipliers of the program that minimises the sum of the violations."""
+        elastic, count = new_highs(_REMEDIES[0]), len(self._factors)
+        require(elastic.passModel(self._highs.getLp()), "the rows")
+        costs = np.zeros(len(self._columns))
+        require(elastic.changeColsCost(len(costs), self._columns, costs), "the costs")
         ones, rows = np.ones(count), np.arange(count)
         for sign in (1, -1):
-            elastic.addCols(count, ones, 0 * ones, np.inf * ones, count, rows, rows, sign * ones)
-        if run(elastic, self._context.clock) != _Status.kOptimal:
-            return np.zeros(count)
+            entries = (count, rows, rows, sign * ones)
+            require(elastic.addCols(count, ones, 0 * ones, np.inf * ones, *entries), "the columns")
+        if run(elastic, self._context.clock) != highspy.HighsModelStatus.kOptimal:
+            return None
         return -np.array(elastic.getSolution().row_dual) * self._factors
+
+    def _append(self, matrix: Matrix, lower: Floats, upper: Floats) -> None:
+        entries = self._highs.getNumNz() + np.count_nonzero(matrix.data)
+        factors = add_rows(self._highs, matrix, lower, upper, self._box)
+        self._has_lost_entries |= self._highs.getNumNz() < entries
+        if len(self._given) > _LONGEST_BACKLOG:
+            self._matrix()
+        first = sum(each.shape[0] for each in self._given)
+        self._given.append(matrix)
+        self._places = np.append(self._places, first + np.arange(len(lower)))
+        self._lower, self._upper = np.append(self._lower, lower), np.append(self._upper, upper)
+        self._factors = np.append(self._factors, factors)
+
+    def _matrix(self) -> Matrix:
+        """The held rows. They are joined only on demand, as most solves never need them."""
+        if len(self._given) > 1 or len(self._places) < self._given[0].shape[0]:
+            self._given = [sparse.vstack(self._given, format="csr")[self._places]]
+            self._places = np.arange(len(self._places))
+        return self._given[0]
+
+    def _held(self) -> Problem:
+        """The subproblem, with its rows as they were given."""
+        return replace(
+            self._problem,
+            cost=self._objective.cost,
+            offset=self._objective.offset,
+            matrix=self._matrix(),
+            row_lower=self._lower,
+            row_upper=self._upper,
+            row_shift=np.zeros(len(self._upper)),
+            lower=self._box[0],
+            upper=self._box[1],
+            families=(),
+            nonlinear_objective=None,
+            nonlinear_rows=None,
+        )
 
     def _magnify_small_costs(self) -> None:
         """Those of an unlikely scenario can lie below even the tightest dual tolerance."""
@@ -182,13 +238,6 @@ class Highs:
             self._scale_costs(max(factor, self._cost_factor))
 
     def _scale_costs(self, factor: float) -> None:
-        self._cost_factor = factor
-        self._highs.changeColsCost(len(self._columns), self._columns, factor * self._objective.cost)
-        self._highs.changeObjectiveOffset(factor * self._objective.offset)
-
-    def _set_integrality(self, integer: Bools) -> None:
-        self._highs.changeColsIntegrality(len(integer), self._columns, integer.astype(np.uint8))
-
-    def _set_default(self, name: str, value: Any) -> None:
-        if name not in self._options:
-            self._highs.setOptionValue(name, value)
+        self._cost_factor, costs = factor, factor * self._objective.cost
+        require(self._highs.changeColsCost(len(costs), self._columns, costs), "the costs")
+        require(self._highs.changeObjectiveOffset(factor * self._objective.offset), "the costs")

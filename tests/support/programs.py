@@ -5,7 +5,7 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
+from scipy import optimize, sparse
 
 # By default, branch and bound returns points that gain from violating a row by 1e-6.
 _EXACT = {
@@ -72,6 +72,46 @@ class Program(NamedTuple):
             upper=np.append(self.upper, np.where(factors < 0, *ends)),
             integer=np.append(self.integer, zeros > 0),
         )
+
+    def with_kinks(self, terms):
+        """The program with the absolute value of each affine term added to its cost."""
+        count, slopes = len(terms), terms[:, :-1]
+        below = np.zeros((len(self.matrix), count))
+        return self._replace(
+            cost=np.append(self.cost, np.ones(count)),
+            matrix=np.block(
+                [[self.matrix, below], [-slopes, np.eye(count)], [slopes, np.eye(count)]]
+            ),
+            row_lower=np.concatenate([self.row_lower, terms[:, -1], -terms[:, -1]]),
+            row_upper=np.append(self.row_upper, np.full(2 * count, np.inf)),
+            lower=np.append(self.lower, np.zeros(count)),
+            upper=np.append(self.upper, np.full(count, np.inf)),
+            integer=np.append(self.integer, np.zeros(count, dtype=bool)),
+        )
+
+    def least_squares(self, terms):
+        """The least cost with the squares of affine terms added, by Lawson and Hanson's method."""
+        slopes, constants = terms[:, :-1], terms[:, -1]
+        inverse = np.linalg.inv(np.linalg.cholesky(slopes.T @ slopes)).T
+        centre = -inverse @ inverse.T @ (slopes.T @ constants + self.cost / 2)
+        normals, limits = self._inequalities()
+        system = np.vstack([(normals @ inverse).T, limits - normals @ centre - 1e-11])
+        target = np.eye(len(system))[-1]
+        rest = system @ optimize.nnls(system, target)[0] - target if len(limits) else -target
+        point = centre - inverse @ rest[:-1] / rest[-1]
+        return self.cost @ point + np.square(slopes @ point + constants).sum()
+
+    def violation(self, point):
+        """The most by which a point misses a limit, a bound or a whole number."""
+        normals, limits = self._inequalities()
+        fractions = np.abs(point - point.round())[self.integer]
+        return np.append(limits - normals @ point, fractions).max(initial=0)
+
+    def _inequalities(self):
+        """The rows and the bounds, as `normals @ x >= limits`."""
+        both = np.vstack([self.matrix, np.eye(len(self.cost))])
+        limits = np.concatenate([self.row_lower, self.lower, -self.row_upper, -self.upper])
+        return np.vstack([both, -both])[np.isfinite(limits)], limits[np.isfinite(limits)]
 
     def _optimum(self, cost):
         highs, rows, columns = highspy.Highs(), sparse.csr_array(self.matrix), np.arange(len(cost))

@@ -1,0 +1,139 @@
+"""Coefficient tightening: each big-M becomes no larger than its row needs.
+
+In `x <= 1e10 * z`, a subsolver takes z = 1e-9 for zero and leaves x free to be 10. If x can be at
+most 7, the row `x <= 7 * z` has the same whole-numbered points, and does not leak.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ..problem.arrays import Bools, Floats, entry_rows, reduce_rows, with_entries
+from ..problem.check import proves_infeasible
+from ..problem.claims import Claim, Infeasible
+from ..problem.problem import Problem
+from ..settings import Settings
+from .propagation import propagate
+from .reduction import Reduction
+
+BIG_M = 1e4
+"""An integer's coefficient is a big-M if it is this many times the others of its row."""
+
+_SWEEPS = 8
+_FAR = 1e12  # sums with a larger bound in them lose their small terms, so it counts as none
+_MARGIN = 1e-3  # keeps the roundoff of the implied bounds from cutting anything off
+
+
+@dataclass(frozen=True, eq=False)
+class TightenedBigM(Reduction):
+    """It has the same points. Only the continuous relaxation is smaller."""
+
+    def postsolve(self, claim: Claim) -> Claim:
+        # A certificate may need the tighter rows. It then shows that integrality is the conflict.
+        needs_them = isinstance(claim, Infeasible) and not proves_infeasible(self.original, claim)
+        if needs_them and isinstance(claim, Infeasible) and proves_infeasible(self.problem, claim):
+            return replace(claim, weights=None)
+        return claim
+
+
+def tighten_big_m(problem: Problem, settings: Settings) -> Reduction | None:
+    smaller = tightened(problem) if settings.method == "adaptive" else problem
+    return None if smaller is problem else TightenedBigM(problem, smaller)
+
+
+def big_entries(problem: Problem, ratio: float = BIG_M) -> Bools:
+    """Which entries of the matrix are an integer's, and `ratio` times the scale of their row.
+
+    That scale is the largest coefficient of a continuous variable or, where there is none, the
+    smallest of an integer one. Equilibration has made it about 1, so less is only noise.
+    """
+    matrix = problem.matrix
+    if (
+        not problem.integer.any()
+        or max(matrix.data.max(initial=0), -matrix.data.min(initial=0)) < ratio / 16
+    ):
+        return np.zeros(matrix.nnz, dtype=bool)
+    sizes, is_integer = np.abs(matrix.data), problem.integer[matrix.indices]
+    largest = reduce_rows(np.maximum, matrix, np.where(is_integer, 0, sizes), 0)
+    smallest = reduce_rows(np.minimum, matrix, np.where(sizes > 0, sizes, np.inf), np.inf)
+    scales = np.maximum(np.where(largest > 0, largest, smallest), 1 / 16)
+    return is_integer & (sizes >= ratio * scales[entry_rows(matrix)])
+
+
+def tightened(problem: Problem, cutoff: float = np.inf) -> Problem:
+    """The problem with smaller big-Ms, which keeps each point whose objective is within `cutoff`.
+
+    It is the same object if nothing changes.
+    """
+    is_big = big_entries(problem)
+    if not is_big.any():
+        return problem
+    matrix, rows = problem.matrix, entry_rows(problem.matrix)
+    has_upper = np.isfinite(problem.row_upper)
+    is_one_sided = (has_upper != np.isfinite(problem.row_lower)) & problem.is_linear_row
+
+    # Each row is read as `entries @ x <= limits`, and each variable is put where it loads it most.
+    sides = np.where(has_upper, 1.0, -1.0)
+    entries = matrix.data * sides[rows]
+    limits = np.where(has_upper, problem.row_upper, -problem.row_lower)
+    lower, upper = _implied_bounds(problem, cutoff)
+    stated = np.where(entries > 0, problem.upper[matrix.indices], problem.lower[matrix.indices])
+    implied = np.where(entries > 0, upper[matrix.indices], lower[matrix.indices])
+    is_big &= np.isfinite(stated) & is_one_sided[rows]
+    worst = np.where(is_big, stated, np.where(entries == 0, 0, implied))
+
+    def row_sums(terms: Floats) -> Floats:
+        return np.bincount(rows, terms, problem.rows)
+
+    # The big terms and the limit cancel first, before they can swallow the small ones.
+    switched_on = limits - row_sums(np.where(is_big, entries * worst, 0))
+    rest = np.where(is_big, 0, entries * worst)
+    with np.errstate(invalid="ignore"):
+        excess = row_sums(rest) - switched_on
+        needed = np.maximum(excess + _MARGIN * (row_sums(np.abs(rest)) + np.abs(switched_on)), 1)
+    # One step of such an integer away from its worst value makes the row hold in any case.
+    shrinks = is_big & (np.abs(entries) > 2 * needed[rows])
+    if not shrinks.any():
+        return problem
+    entries = np.where(shrinks, np.sign(entries) * needed[rows], entries)
+    limits = sides * (switched_on + row_sums(np.where(is_big, entries * worst, 0)))
+    is_changed = row_sums(shrinks.astype(float)) > 0
+    return replace(
+        problem,
+        matrix=with_entries(matrix, entries * sides[rows]),
+        row_lower=np.where(is_changed & ~has_upper, limits, problem.row_lower),
+        row_upper=np.where(is_changed & has_upper, limits, problem.row_upper),
+    )
+
+
+def _implied_bounds(problem: Problem, cutoff: float) -> tuple[Floats, Floats]:
+    """Bounds on every point that satisfies the linear rows and is no worse than the cutoff."""
+    rows = np.flatnonzero(problem.is_linear_row)
+    has_cutoff = problem.nonlinear_objective is None
+    within = replace(
+        problem,
+        matrix=sparse.vstack([problem.matrix, sparse.csr_array(problem.cost[None])], format="csr"),
+        row_lower=np.append(problem.row_lower, -np.inf),
+        row_upper=np.append(problem.row_upper, cutoff - problem.offset if has_cutoff else np.inf),
+    )
+    rows = np.append(rows, problem.rows)
+    lower, upper = problem.lower, problem.upper
+    for _ in range(_SWEEPS):
+        lower, upper = (
+            np.where(lower < -_FAR, -np.inf, lower),
+            np.where(upper > _FAR, np.inf, upper),
+        )
+        least, most = (
+            each.bounds for each in propagate(replace(within, lower=lower, upper=upper), rows)
+        )
+        least = np.maximum(lower, least - 1e-9 * (1 + np.abs(least)))
+        most = np.minimum(upper, most + 1e-9 * (1 + np.abs(most)))
+        with np.errstate(invalid="ignore"):
+            has_moved = (least - lower > 0.1 * np.abs(least)) | (upper - most > 0.1 * np.abs(most))
+        if (least > most).any():
+            break
+        lower, upper = least, most
+        if not has_moved.any():
+            break
+    return lower, upper
