@@ -64,16 +64,16 @@ def edit(m, rng):
     edits[rng.integers(len(edits))]()
 
 
-def assert_same(again, fresh):
+def assert_same(again, fresh, tolerance=1e-12):
     assert list(map(id, again.variables)) == list(map(id, fresh.variables))
     assert list(again.rows) == list(fresh.rows)
     ours, theirs = again.problem, fresh.problem
     assert ours.is_linear == theirs.is_linear
-    assert ours.matrix.toarray() == pytest.approx(theirs.matrix.toarray(), rel=1e-12)
+    assert ours.matrix.toarray() == pytest.approx(theirs.matrix.toarray(), rel=tolerance)
     point = np.linspace(1, 2, ours.columns)
     for side in ("row_lower", "row_upper"):
         room = [getattr(each, side) - each.bodies(point) for each in (ours, theirs)]
-        assert room[0] == pytest.approx(room[1], rel=1e-9, abs=1e-9)
+        assert room[0] == pytest.approx(room[1], rel=tolerance, abs=1e3 * tolerance)
 
 
 @settings(max_examples=settings().max_examples // 3)

@@ -1,9 +1,11 @@
 """What one solver object keeps of one model, from each solve for the next."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ..reading.again import RowReader
+from ..reading.components import collect
 from ..reading.edits import Edits
 from ..reading.model import Reading, read
 
@@ -18,4 +20,5 @@ class Kept:
         self, model: Any, progress: Callable[[int, int], None] = lambda done, total: None
     ) -> Reading:
         """The model as it is now."""
-        return read(model, progress, read_rows=self._read_rows)
+        edited = partial(collect, edits=self.edits)
+        return read(model, progress, collect=edited, read_rows=self._read_rows)

@@ -19,6 +19,7 @@ from ..presolve.chain import presolve
 from ..presolve.reduction import Chain
 from ..problem.solution import Solution, Status
 from ..reading.model import Reading, assuming_convex, garbage_collection_paused
+from ..reading.visitor import SLOW_NOTE, fast_walk_fits
 from ..reporting.log import Log
 from ..reporting.report import Report, Seconds
 from ..shards.building import read_core
@@ -120,6 +121,8 @@ def _solve(run: Run, kept: Kept) -> Answer:
         clock.check()
         log.reading(done, total)
 
+    if not fast_walk_fits():
+        log.note(SLOW_NOTE)
     reading = read_core(run.model) if keys else kept.read(run.model, progress)
     reading = assuming_convex(reading) if settings.assume_convex else reading
     _refuse_nonlinear_integers(reading, solver)

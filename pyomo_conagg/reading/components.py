@@ -16,6 +16,7 @@ from pyomo.network import Arc
 from ..errors import ModelError
 from ..problem.arrays import Ints
 from ..problem.problem import Family
+from .edits import Edits
 from .meaning import refuse_complementarity, refuse_ordered_sets
 
 _GDP = "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first."
@@ -48,7 +49,7 @@ class Components:
         yield from (row for row in self.rows if hasattr(row, "_expr"))
 
 
-def collect(model: Any) -> Components:
+def collect(model: Any, edits: Edits | None = None) -> Components:
     """Everything active in a model, or in one Block and those below it."""
     _require_concrete(model)
     found = Components()
@@ -71,6 +72,8 @@ def collect(model: Any) -> Components:
         elif kind in _REMEDIES or isinstance(component, ActiveComponent):
             _refuse(component)
 
+    if edits:
+        edits.overrule(members, references, objectives)
     _add_unseen(references, members)
     for path, rows in members.items():
         if rows:

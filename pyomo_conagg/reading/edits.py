@@ -23,10 +23,25 @@ class Edits:
             self.added.pop(id(row), None)
             self.removed[id(row)] = row
 
+    def overrule(
+        self,
+        members: dict[str, list[Any]],
+        references: dict[str, list[Any]],
+        objectives: dict[int, Any],
+    ) -> None:
+        """Change what was found in a model. Added rows count as those of a Reference do."""
+        for families in (members, references) if self.removed else ():
+            for rows in families.values():
+                rows[:] = [row for row in rows if id(row) not in self.removed]
+        for row in self.added.values():
+            references.setdefault(row.parent_component().name, []).append(row)
+        if self.objectives is not None:
+            objectives.clear()
+            objectives.update(self.objectives)
+
     def forget_deleted(self) -> None:
-        """A row that has left its model cannot come back, and would only take up memory."""
-        self.removed = {
-            key: row
-            for key, row in self.removed.items()
-            if row.parent_component() is not None and row.parent_block() is not None
-        }
+        """Drop the entries of rows that have been deleted from their model."""
+        for rows in (self.added, self.removed):
+            for key, row in list(rows.items()):
+                if row.parent_component() is None or row.parent_block() is None:
+                    del rows[key]

@@ -20,6 +20,7 @@ from .meaning import refuse_impossible_values
 from .nonlinear import read_functions, without_fixed
 from .rows import Columns, Rows, over_free, read_rows
 from .variables import fixed_values, opened, read_variables
+from .visitor import new_walk
 from .walk import Walk
 
 
@@ -60,7 +61,7 @@ def read(
     """
     with garbage_collection_paused():
         found = collect(model)
-        walk, columns = Walk(), Columns()
+        walk, columns = new_walk(), Columns()
         columns.numbers([variable for variable in first if not variable._fixed])
         rows = read_rows(found.rows, walk, columns, lambda done: progress(done, len(found.rows)))
         sense = 1 if found.objective is None else int(found.objective.sense)

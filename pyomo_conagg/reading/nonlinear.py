@@ -21,6 +21,7 @@ from ..problem.functions import Functions
 from ..problem.layer import OPERATIONS, Layer
 from .faults import not_finite, unreadable
 from .rows import Columns, Terms, over_free
+from .visitor import new_walk
 from .walk import Walk, is_fixed, number
 
 _CODES = {name: code for code, name in enumerate(OPERATIONS)}
@@ -48,7 +49,7 @@ def read_functions(
     counts[np.array(list(terms)) + 1] = list(map(len, terms.values()))
     flat = [term for row in terms.values() for term in row]
     level = _level(flat, np.cumsum(counts), np.arange(len(owners)))
-    top, layers, walk = level.sums, [], Walk(is_nonlinear=True)
+    top, layers, walk = level.sums, [], new_walk(is_nonlinear=True)
     while level.nodes:
         layer, level = _read_layer(level, walk, owners, columns, tick)
         layers.append(layer)
@@ -128,28 +129,30 @@ def _parse(node: Any) -> _Parsed:
     """Spell a node with as few kinds of operation as will do."""
     kind = type(node)
     if kind is nodes.PowExpression:
-        base, exponent = node._l_arg, node._r_arg
+        base, exponent = node.args
         if type(exponent) is not int and type(exponent) is not float:
             if not is_fixed(exponent):
                 return 1.0, "exp", 0.0, (exponent * log(base),)
             exponent = number(exponent)
         return 1.0, "square" if exponent == 2 else "power", exponent, (base,)
     if kind is nodes.UnaryFunctionExpression or kind is nodes.AbsExpression:
-        name = node._name
+        name = node.getname()
         if name == "sqrt":
-            return 1.0, "power", 0.5, (node._arg,)
+            return 1.0, "power", 0.5, node.args
         if name == "log10":
-            return 1 / math.log(10), "log", 0.0, (node._arg,)
+            return 1 / math.log(10), "log", 0.0, node.args
         if name in _CODES:
-            return 1.0, name, 0.0, (node._arg,)
+            return 1.0, name, 0.0, node.args
     elif kind is nodes.ProductExpression:
-        if node._l_arg is node._r_arg:
-            return 1.0, "square", 2.0, (node._l_arg,)
-        return 1.0, "product", 0.0, node.args
+        left, right = node.args
+        if left is right:
+            return 1.0, "square", 2.0, (left,)
+        return 1.0, "product", 0.0, (left, right)
     elif kind is nodes.DivisionExpression:
-        if is_fixed(node._l_arg):
-            return number(node._l_arg), "power", -1.0, (node._r_arg,)
-        return 1.0, "quotient", 0.0, node.args
+        left, right = node.args
+        if is_fixed(left):
+            return number(left), "power", -1.0, (right,)
+        return 1.0, "quotient", 0.0, (left, right)
     elif kind is nodes.MaxExpression or kind is nodes.MinExpression:
         return _parse_extreme(node.args, 1.0 if kind is nodes.MaxExpression else -1.0)
     elif kind is nodes.Expr_ifExpression:

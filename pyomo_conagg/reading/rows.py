@@ -87,12 +87,12 @@ def _read_batch(rows: list[Any], first: int, walk: Walk, nonlinear: Terms) -> li
     decide the sign of a dual. That method is slow, because it builds a new expression.
     """
     add, variables = walk.add, walk.variables
+    known = (ConstraintData, ScalarConstraint) if walk.reads_slots else ()
     lowers, uppers = walk.inputs.lowers, walk.inputs.uppers
     table: list[float] = []
     try:
         for walk.row, row in enumerate(rows[first : first + _BATCH], first):
-            plain = type(row) is ConstraintData or type(row) is ScalarConstraint
-            relation: Any = row._expr if plain else None
+            relation: Any = row._expr if type(row) in known else None
             kind = type(relation)
             if kind is InequalityExpression or kind is EqualityExpression:
                 left, right = relation._l_arg, relation._r_arg

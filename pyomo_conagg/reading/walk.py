@@ -1,13 +1,15 @@
 """Splits Pyomo expressions into linear terms, a constant and nonlinear terms.
 
 This is the hottest code in the package. It reads the private slots of the common nodes, which is
-several times faster than Pyomo's visitors, and the tests compare it with them.
+several times faster than Pyomo's visitors, and `visitor.py` checks it against them.
 """
 
+import operator
 from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
+from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr.numeric_expr import (
     DivisionExpression,
@@ -15,6 +17,10 @@ from pyomo.core.expr.numeric_expr import (
     LinearExpression,
     MonomialTermExpression,
     NegationExpression,
+    NPV_DivisionExpression,
+    NPV_NegationExpression,
+    NPV_ProductExpression,
+    NPV_SumExpression,
     PowExpression,
     ProductExpression,
     SumExpression,
@@ -47,6 +53,8 @@ class Walk:
 
     Fixed variables are collected like any other, and are taken out later as whole columns.
     """
+
+    reads_slots = True
 
     def __init__(self, is_nonlinear: bool = False) -> None:
         self.variables: list[Any] = []
@@ -173,6 +181,11 @@ def _linear_to_pyomo(node: Any) -> Any:
 def number(node: Any) -> float:
     """The value of an expression that has no free variable. Unlike Pyomo, it logs no error."""
     result = node
+    if type(node) in _ARITHMETIC:
+        try:
+            return float(_arithmetic(node))
+        except (ArithmeticError, LookupError, RecursionError, TypeError, ValueError):
+            pass  # Pyomo knows more kinds of node, and says better what is wrong
     if type(node) not in native_types and hasattr(node, "is_potentially_variable"):
         result = node(exception=False)
         if result is None and not missing_value(node):
@@ -182,6 +195,22 @@ def number(node: Any) -> float:
     return float(result.item() if hasattr(result, "item") else result)
 
 
+_ARITHMETIC: dict[type, Any] = {
+    NPV_SumExpression: lambda *terms: sum(terms),
+    NPV_ProductExpression: operator.mul,
+    NPV_DivisionExpression: operator.truediv,
+    NPV_NegationExpression: operator.neg,
+}
+
+
+def _arithmetic(node: Any) -> Any:
+    """Sums and products of Params, several times faster than Pyomo evaluates them."""
+    kind = type(node)
+    if kind is ParamData or kind is ScalarParam:
+        return node(exception=False)
+    return node if kind in native_types else _ARITHMETIC[kind](*map(_arithmetic, node.args))
+
+
 def is_fixed(node: Any) -> bool:
     """Whether an expression has no free variable. It stops at the first one that it meets."""
     pending = [node]
@@ -189,13 +218,13 @@ def is_fixed(node: Any) -> bool:
         node = pending.pop()
         kind = type(node)
         if kind is VarData or kind is ScalarVar:
-            if not node._fixed:
+            if not node.fixed:
                 return False
         elif kind is MonomialTermExpression:
-            if not node._r_arg._fixed:
+            if not node.arg(1).fixed:
                 return False
         elif kind is LinearExpression:
-            pending += node._args[: node._nargs]
+            pending += node.args
         elif kind in native_types or not hasattr(kind, "is_potentially_variable"):
             continue
         elif node.is_expression_type():
