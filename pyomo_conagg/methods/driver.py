@@ -8,11 +8,13 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..clock import Stopped
+from ..presolve.big_m import refuse_huge_numbers
 from ..presolve.equilibration import Equilibration
 from ..presolve.reduction import Chain
 from ..problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
 from ..problem.solution import Record, Solution, Status
 from ..settings import PUBLISHED_MAX_ITER
+from ..subsolvers.integers import OutOfReach
 from .catalogue import method_named
 from .checker import Checker, EquilibratedChecker, LocalChecker
 from .task import StoppedDirect, Task
@@ -93,6 +95,9 @@ class _Run:
             return self._stop(Status.INTERRUPTED if self._clock.interrupted else Status.TIME_LIMIT)
         except KeyboardInterrupt:
             return self._stop(Status.INTERRUPTED)
+        except OutOfReach:
+            pass
+        refuse_huge_numbers(self._task.problem, self._problem)
         for cause in self._task.context.failures[-1:]:
             self._task.context.note(cause)
         return self._stop(Status.STALLED)
@@ -284,6 +289,7 @@ class _Run:
             status,
             point=candidate.point,
             multipliers=candidate.multipliers,
+            reduced_costs=candidate.reduced_costs,
             remote=candidate.remote,
             objective=objective,
             bound=min(self._bound, objective) if is_optimal else self._bound,

@@ -64,9 +64,10 @@ class Answer:
         point, multipliers = self.solution.point, self.solution.multipliers
         if self.reading is None or point is None or multipliers is None:
             return None
-        if self.shards and self.shards.reduced_costs is not None:
-            return self.sense * self.shards.reduced_costs + 0.0
-        return self.sense * reduced_costs(self.reading.problem, point, multipliers) + 0.0
+        known = self.solution.reduced_costs
+        if known is None and self.shards:
+            known = self.shards.reduced_costs
+        return self.sense * reduced_costs(self.reading.problem, point, multipliers, known) + 0.0
 
     def slacks(self) -> Floats | None:
         """Each row's limit less its body. For a range it is the further limit, as in Pyomo."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from ..errors import ModelError
 from ..problem.arrays import Bools, Floats, entry_rows, reduce_rows, with_entries
 from ..problem.check import proves_infeasible
 from ..problem.claims import Claim, Infeasible
@@ -20,6 +21,10 @@ from .reduction import Reduction
 BIG_M = 1e4
 """An integer's coefficient is a big-M if it is this many times the others of its row."""
 
+HUGE_M = 1e8
+"""From here on, branch and bound is wrong too often to be given the row."""
+
+_BEYOND_DOUBLES = 1e14  # beside such a number, one of about 1 has hardly a digit left
 _SWEEPS = 8
 _FAR = 1e12  # sums with a larger bound in them lose their small terms, so it counts as none
 _MARGIN = 1e-3  # keeps the roundoff of the implied bounds from cutting anything off
@@ -40,6 +45,21 @@ class TightenedBigM(Reduction):
 def tighten_big_m(problem: Problem, settings: Settings) -> Reduction | None:
     smaller = tightened(problem) if settings.method == "adaptive" else problem
     return None if smaller is problem else TightenedBigM(problem, smaller)
+
+
+def refuse_huge_numbers(presolved: Problem, written: Problem) -> None:
+    """For a solve that has no answer: raise if it is for a number that presolve could not tame."""
+    matrix = presolved.matrix
+    is_huge = big_entries(presolved, HUGE_M) | (np.abs(matrix.data) >= _BEYOND_DOUBLES)
+    is_far = np.maximum(presolved.row_lower, -presolved.row_upper) >= _BEYOND_DOUBLES
+    for row in np.append(entry_rows(matrix)[is_huge], np.flatnonzero(is_far))[:1].tolist():
+        limits = np.array([written.row_lower[row], written.row_upper[row]])
+        numbers = np.abs(np.append(written.matrix[[row]].data, limits[np.isfinite(limits)]))
+        raise ModelError(
+            f"Constraint '{written.row_name(row)}' has the number {numbers.max():g}, which is too "
+            "large beside the model's others to be solved reliably. Make it smaller or, if it is "
+            "a big-M, give the constraint's variables bounds."
+        )
 
 
 def big_entries(problem: Problem, ratio: float = BIG_M) -> Bools:

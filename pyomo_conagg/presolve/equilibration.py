@@ -59,12 +59,17 @@ class Equilibration(Reduction):
     def multipliers(self, multipliers: Floats, point: Floats) -> Floats:
         return multipliers * self.units.objective / self.units.rows
 
+    def reduced_costs(self, costs: Floats) -> Floats:
+        return costs * self.units.objective / self.units.columns
+
     def measures(self, iterate: Iterate) -> Iterate:
         unit = self.units.objective
         iterate = replace(iterate, objective=unit * iterate.objective, bound=unit * iterate.bound)
         if not iterate.residual or (self.units.rows == 1).all():
             return iterate
-        excess = self.original.excess(iterate.candidate().point)
+        if (found := iterate.candidate()).remote:
+            return iterate  # most rows are out of reach, so the residual stays an equilibrated one
+        excess = self.original.excess(found.point)
         return replace(iterate, residual=float(np.hypot.reduce(excess)))
 
 

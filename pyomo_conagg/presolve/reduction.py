@@ -41,9 +41,17 @@ class Reduction:
         """The weights of a Farkas certificate. They are multipliers without an objective."""
         return self.multipliers(weights, point)
 
+    def reduced_costs(self, costs: Floats) -> Floats:
+        """Those that a candidate states itself. They are NaN for the columns that were removed."""
+        whole = np.full(self.original.columns + 1, np.nan)
+        whole[self.origins()] = costs
+        return whole[:-1]
+
     def candidate(self, found: Candidate) -> Candidate:
         if found.multipliers is not None:
             found = replace(found, multipliers=self.multipliers(found.multipliers, found.point))
+        if found.reduced_costs is not None:
+            found = replace(found, reduced_costs=self.reduced_costs(found.reduced_costs))
         return replace(found, point=self.point(found.point))
 
     def measures(self, iterate: Iterate) -> Iterate:

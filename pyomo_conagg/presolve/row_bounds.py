@@ -6,6 +6,7 @@ import numpy as np
 
 from ..problem.arrays import Bools, Floats, Ints, ones_like
 from ..problem.check import reduced_costs
+from ..problem.claims import Candidate
 from ..problem.convexity import judge_convexity
 from ..problem.problem import Problem
 from ..settings import Settings
@@ -45,6 +46,15 @@ class RowBounds(Reduction):
 
     def multipliers(self, multipliers: Floats, point: Floats) -> Floats:
         return self.priced(multipliers, reduced_costs(self.problem, point, multipliers))
+
+    def candidate(self, found: Candidate) -> Candidate:
+        old, known = found.multipliers, found.reduced_costs
+        if old is None or known is None:
+            return super().candidate(found)
+        new = self.priced(old, reduced_costs(self.problem, found.point, old, known))
+        return replace(
+            found, multipliers=new, reduced_costs=known + (new - old) @ self.problem.matrix
+        )
 
     def certificate(self, weights: Floats, point: Floats) -> Floats:
         return self.priced(weights, reduced_costs(self.problem.without_objective(), point, weights))

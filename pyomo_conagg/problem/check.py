@@ -55,10 +55,13 @@ def max_violation(problem: Problem, point: Floats) -> float:
     return max(worst_row, column_violation(problem, point))
 
 
-def reduced_costs(problem: Problem, point: Floats, multipliers: Floats) -> Floats:
-    """The gradient of the Lagrangian."""
+def reduced_costs(
+    problem: Problem, point: Floats, multipliers: Floats, known: Floats | None = None
+) -> Floats:
+    """The gradient of the Lagrangian, wherever `known` has no better value than NaN."""
     rows = np.flatnonzero(multipliers)
-    return problem.gradient(point) + multipliers[rows] @ problem.jacobian(point)[rows]
+    slopes = problem.gradient(point) + multipliers[rows] @ problem.jacobian(point)[rows]
+    return slopes if known is None else np.where(np.isnan(known), slopes, known)
 
 
 class Tangent(NamedTuple):

@@ -13,12 +13,16 @@ class Candidate:
 
     `certifies` says that the multipliers alone prove the bound, so that the check can work it out
     afresh. Averaged multipliers do not, nor do any for a model with integers.
+
+    At a kink the multipliers leave the reduced costs open, as they do not say which subgradient
+    holds. A method that knows them from its tangents gives them, with NaN for any that it does not.
     """
 
     point: Floats
     multipliers: Floats | None = None
     certifies: bool = False
     remote: tuple[Any, ...] = ()  # the same for the shards, in a form that only they read
+    reduced_costs: Floats | None = None
 
 
 @dataclass(frozen=True)

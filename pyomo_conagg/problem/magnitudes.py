@@ -51,13 +51,13 @@ class _Terms:
     weights: Floats
 
 
-def column_magnitudes(problem: Problem, known: Floats | None = None) -> Floats:
+def column_magnitudes(problem: Problem, first: Floats) -> Floats:
     """The base-2 logarithm of each variable's likely size. It is zero for an integer.
 
-    `known` has those that are not to be estimated, and NaN for the others.
+    `first` has those of any first variables, which are not to be estimated.
     """
-    known = np.full(problem.columns, np.nan) if known is None else known
-    known = np.where(problem.integer, 0.0, known)
+    known = np.where(problem.integer, 0.0, np.nan)
+    known[: len(first)] = first
     problem = _sampled(problem)
     limits, is_forced = telling_limits(problem)
     bounds = _bound_sizes(problem)

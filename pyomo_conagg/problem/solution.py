@@ -48,3 +48,4 @@ class Solution:
     remote: tuple[Any, ...] = ()  # the shards' part of the point and of its multipliers
     peak_rows: int = 0
     history: list[Record] = field(default_factory=list)
+    reduced_costs: Floats | None = None  # those that the multipliers leave open; see `Candidate`

@@ -32,24 +32,27 @@ class Units:
     objective: float
 
     @classmethod
-    def of(cls, problem: Problem, columns: Floats | None = None) -> "Units | None":
-        """None for a problem whose own units will do.
+    def of(cls, problem: Problem) -> "Units | None":
+        """None for a problem whose own units will do."""
+        units = _estimated(problem, np.zeros(0))
+        return None if units.are_ones else units
 
-        `columns` has any units of variables that are already decided, and NaN for the others.
-        """
-        known = None if columns is None else np.log2(columns)
-        if (known is None or not np.nan_to_num(known).any()) and _is_plain(problem):
-            sizes = exponents = np.zeros(problem.columns)
-            rows = np.zeros(problem.rows)
-        else:
-            sizes = column_magnitudes(problem, known)
-            exponents = _shared(problem, sizes)
-            exponents = exponents if known is None else np.where(np.isnan(known), exponents, known)
-            rows = _row_exponents(problem, exponents, sizes)
-        objective = _objective_exponent(problem, exponents, sizes)
-        if not (exponents.any() or rows.any() or objective):
-            return None
-        return cls(np.exp2(exponents), np.exp2(rows), 2.0**objective)
+    @classmethod
+    def ones(cls, problem: Problem) -> "Units":
+        return cls(np.ones(problem.columns), np.ones(problem.rows), 1.0)
+
+    @property
+    def are_ones(self) -> bool:
+        return bool((self.columns == 1).all() and (self.rows == 1).all() and self.objective == 1)
+
+    @property
+    def inverse(self) -> "Units":
+        return Units(1 / self.columns, 1 / self.rows, 1 / self.objective)
+
+    def extended_to(self, problem: Problem) -> "Units | None":
+        """For other rows, whose first variables and whose objective have these units."""
+        units = replace(_estimated(problem, np.log2(self.columns)), objective=self.objective)
+        return None if units.are_ones else units
 
     def applied(self, problem: Problem) -> Problem:
         """The equilibrated problem."""
@@ -69,6 +72,20 @@ class Units:
             nonlinear_objective=curve and _rescaled_curves(curve, objective, columns),
             nonlinear_rows=curves and _rescaled_curves(curves, rows, columns),
         )
+
+
+def _estimated(problem: Problem, first: Floats) -> Units:
+    """`first` has the exponents of any first variables, whose units are decided."""
+    sizes, exponents = np.zeros((2, problem.columns))
+    rows = np.zeros(problem.rows)
+    if first.any() or not _is_plain(problem):
+        sizes[: len(first)] = exponents[: len(first)] = first
+        if len(first) < problem.columns:
+            sizes = column_magnitudes(problem, first)
+            exponents[len(first) :] = _shared(problem, sizes)[len(first) :]
+        rows = _row_exponents(problem, exponents, sizes)
+    objective = _objective_exponent(problem, exponents, sizes)
+    return Units(np.exp2(exponents), np.exp2(rows), 2.0**objective)
 
 
 def _rescaled(matrix: Matrix, rows: Floats | None, columns: Floats | None) -> Matrix:

@@ -10,6 +10,7 @@ from ..errors import OptionError
 from ..methods.pieces import Share, Step, on_completed, states_of
 from ..problem.arrays import Bools, Floats
 from ..problem.solution import Solution
+from ..problem.units import Units
 from .building import Recipe, build
 from .remote import Shards
 from .rows import averaged_multipliers
@@ -35,16 +36,29 @@ class ShardAnswers:
 
 
 def collect_answers(
-    shards: Shards, solution: Solution, recipe: Recipe, keys: list[Any], client: Any
+    shards: Shards,
+    solution: Solution,
+    recipe: Recipe,
+    keys: list[Any],
+    client: Any,
+    units: Units | None,
 ) -> ShardAnswers:
-    """Ask the shards for what the report needs, before they are let go."""
+    """Ask the shards for what the report needs, before they are let go.
+
+    The solution is in the user's units, and `units` are those of the shards' core.
+    """
     point = shards.core.initial_point() if solution.point is None else solution.point
+    units = units or Units.ones(shards.core)
+    if solution.point is not None:
+        point = point / units.columns
     weighted, reduced_costs = [], None
     if solution.remote:
         named = on_completed(shards.pieces, _weightiest, point, solution.remote)
         weighted = [row for of_shard in named for row in of_shard]
     if solution.multipliers is not None:
-        reduced_costs = shards.checker().tangent(point, solution.multipliers, solution.remote).slope
+        multipliers = solution.multipliers * units.rows / units.objective
+        slope = shards.checker().tangent(point, multipliers, solution.remote).slope
+        reduced_costs = slope * units.objective / units.columns
 
     history, views = states_of(solution.remote).steps, shards.rows.views
     shares = [Share.of(at, point, solution.remote) for at in range(len(keys))]
@@ -95,6 +109,7 @@ class _Replay:
         point, multipliers = self.share.completed(shard, state)
         if self.updates:
             multipliers = averaged_multipliers(shard, self.view, self.updates)
+        point, multipliers = _as_written(shard, point, multipliers)
         values, duals = point[len(self.share.point) :] + 0.0, -sense * multipliers + 0.0
         return ShardSolution(
             dict(zip(shard.variable_names.spell(range(len(values))), values.tolist(), strict=True)),
@@ -102,8 +117,13 @@ class _Replay:
         )
 
 
+def _as_written(shard: Shard, point: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
+    units = shard.units or Units.ones(shard.problem)
+    return point * units.columns, multipliers * units.objective / units.rows
+
+
 def _weightiest(shard: Shard, state: Any, share: Share) -> tuple[None, list[tuple[str, float]]]:
-    multipliers = share.completed(shard, state)[1]
+    multipliers = _as_written(shard, *share.completed(shard, state))[1]
     rows = np.flatnonzero(multipliers)
     rows = rows[np.argsort(-np.abs(multipliers[rows]), kind="stable")[:_MOST_NAMED]]
     names = [f"shard {shard.key!r}: {name}" for name in shard.row_names.spell(rows.tolist())]

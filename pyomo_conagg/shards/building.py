@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 from .. import tuning
 from ..errors import ModelError
 from ..problem.problem import Problem
+from ..problem.units import Units
 from ..reading.model import Reading, garbage_collection_paused, read
 from ..structure.many_rows import plan_rows
 from ..structure.plan import Hints
@@ -24,10 +25,15 @@ from .unchanged import mark, mutable_data, require_core_unchanged, require_marke
 
 @dataclass(frozen=True)
 class Recipe:
-    """A copy of the model as it was when the solve began, and the user's function."""
+    """A copy of the model as it was when the solve began, and the user's function.
+
+    `units` has those of the shared variables and of the objective. A shard finds its other units
+    itself. Without them, it stays as it is written.
+    """
 
     model: Any
     build_shard: Callable[[Any, Any], object]
+    units: Units | None = None
 
 
 def read_core(model: Any) -> Reading:
@@ -83,6 +89,8 @@ def _build(recipe: Recipe, key: Any) -> Shard:
 
     rows = np.flatnonzero(~in_core)
     problem = _own_part(whole.problem, rows, shared)
+    units = recipe.units and recipe.units.extended_to(problem)
+    problem = units.applied(problem) if units else problem
     scenarios = _scenarios(problem, shared, own) if own else None
     plain = problem.part(scenarios.rows, scenarios.columns) if scenarios else problem
     plan = plan_rows(plain, np.ones(plain.rows, dtype=bool), Hints(), "")
@@ -105,7 +113,7 @@ def _build(recipe: Recipe, key: Any) -> Shard:
     )
     names = Names.of([whole.rows[row] for row in rows.tolist()]), Names.of(own)
     plan = replace(plan, decisions=())
-    return Shard(problem, plan, scenarios, key, outline, *names)
+    return Shard(problem, plan, scenarios, key, outline, *names, units)
 
 
 def _merge_objectives(model: Any, main: Any) -> None:

@@ -54,7 +54,11 @@ class ShardChecker:
 
 def _measure(shard: Shard, state: Any, share: Share) -> tuple[None, tuple[float, float]]:
     point, _ = share.completed(shard, state)
-    return None, (shard.problem.objective(point), check.max_violation(shard.problem, point))
+    violation = check.max_violation(shard.problem, point)
+    if shard.units:
+        written = shard.units.inverse.applied(shard.problem)
+        violation = max(violation, check.max_violation(written, point * shard.units.columns))
+    return None, (shard.problem.objective(point), violation)
 
 
 def _tangent(shard: Shard, state: Any, share: Share, is_proof: bool) -> tuple[None, Tangent]:

@@ -6,6 +6,7 @@ from typing import Any
 from ..errors import ModelError
 from ..methods.pieces import Piece
 from ..problem.arrays import Bools, Floats
+from ..problem.units import Units
 from .names import Names
 
 
@@ -35,6 +36,7 @@ class Shard(Piece):
     outline: Outline
     row_names: Names
     variable_names: Names
+    units: Units | None  # of `problem`, where they are not the user's
 
     def __sizeof__(self) -> int:
         """Dask weighs this when it decides whether to move a shard."""

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +15,14 @@ from ..methods.task import Task
 from ..presolve.reduction import Chain
 from ..problem.problem import Problem
 from ..problem.solution import Record, Solution, Status
+from ..problem.units import Units
 from ..settings import Settings
 from ..structure.plan import Plan
 from .answers import ShardAnswers, collect_answers
 from .building import Recipe
 from .cluster import ShardCluster, WithoutDask
 from .remote import Shards
+from .sample import equilibrated_core
 from .shard import Outline
 
 _METHODS = ("adaptive", "averaging", "regularized")
@@ -72,10 +74,18 @@ def solve_sharded(
     """Build the shards, solve, and let them go again, however the solve ends."""
     settings = context.settings
     assert settings.build_shard is not None
-    recipe = Recipe(model.clone(), settings.build_shard)
-    with closing(_cluster(recipe, keys, context)) as cluster:
-        outlines = cluster.build(progress)
-        progress(len(keys), len(keys))
+    is_adaptive = settings.method == "adaptive"
+    recipe = Recipe(model.clone(), settings.build_shard, Units.ones(core) if is_adaptive else None)
+    with ExitStack() as stack:
+
+        def built() -> tuple[Pieces, list[Outline]]:
+            stack.close()
+            cluster = stack.enter_context(closing(_cluster(recipe, keys, context)))
+            outlines = cluster.build(progress)
+            progress(len(keys), len(keys))
+            return Pieces(cluster, len(keys)), outlines
+
+        pieces, outlines = built()
         _require_solvable(core, keys, outlines, settings)
         rows, plain = (sum(getattr(o, name) for o in outlines) for name in ("rows", "plain_rows"))
         context.note(f"{len(keys):,} shards: {plain:,} rows aggregated, {rows - plain:,} merged.")
@@ -84,7 +94,13 @@ def solve_sharded(
             cost=core.cost + sum(outline.cost for outline in outlines),
             offset=core.offset + sum(outline.offset for outline in outlines),
         )
-        shards = Shards(core, Pieces(cluster, len(keys)), outlines, context)
+        step = equilibrated_core(core, pieces) if is_adaptive else None
+        units, presolved = step and step.units, Chain(core).then(step)
+        if units and ((units.columns != 1).any() or units.objective != 1):
+            context.note("The model is badly scaled, so the shards are built again in other units.")
+            recipe = replace(recipe, units=units)
+            pieces, outlines = built()
+        shards = Shards(presolved.problem, pieces, outlines, context)
         kinds = shards.partition.kinds
         if sum(len(kind.matrix) for kind in kinds) > max(_FEW_ROWS, rows / 10):
             context.note(
@@ -98,9 +114,9 @@ def solve_sharded(
             context.note(f"In shard {crossed[0]!r} a lower limit or bound is above its upper.")
             solution = Solution(Status.INFEASIBLE, settings.method, bound=math.inf)
         else:
-            task = Task(core, Plan.keeping_all(core.rows), context, remote=shards)
-            solution = drive(task, Chain(core), listen)
-        answers = collect_answers(shards, solution, recipe, keys, settings.client)
+            task = Task(shards.core, Plan.keeping_all(core.rows), context, remote=shards)
+            solution = drive(task, presolved, listen)
+        answers = collect_answers(shards, solution, recipe, keys, settings.client, units)
         return replace(solution, remote=()), answers
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..clock import Clock, Stopped
 from ..context import Context
-from ..presolve.big_m import big_entries, tightened
+from ..presolve.big_m import HUGE_M, big_entries, tightened
 from ..problem.arrays import Bools, Floats, Ints, entry_rows, with_entries
 from ..problem.check import max_violation, row_violations
 from ..problem.problem import Problem
@@ -27,10 +27,14 @@ Search: TypeAlias = Callable[[Problem, Floats | None, bool], Subsolution]
 Continuous: TypeAlias = Callable[[Problem, Context], Subsolution]
 """Solves a problem without its integrality."""
 
-_HUGE_M = 1e8  # from here on, a search is wrong too often to be given the row
+_MOST_SEARCHES = 2000  # with rows left out for their huge M
 _TRIAL_M = 1e5  # stands in for a huge M, to find a first point
 _WIDE_RANGE = 1e4  # of an integer, over which a reduced cost within the tolerance adds up
 _GRACE_SECONDS = 1.0  # to complete the last point once the time is up
+
+
+class OutOfReach(Exception):
+    """There are too many huge big-Ms to branch on them all."""
 
 
 def solve_exactly(
@@ -86,6 +90,7 @@ class _Tree:
         self._others: list[Floats] = []
         self._open = [_Node(problem.lower, problem.upper)]
         self._closed_bound = math.inf
+        self._searches = 0
         self._is_unbounded = self._has_tried_small_m = False
 
     def solve(self, start: Floats | None) -> Subsolution:
@@ -124,11 +129,15 @@ class _Tree:
             return self._close(math.inf)
         cutoff = self._value
         problem = tightened(problem, cutoff)
-        is_huge = big_entries(problem, _HUGE_M)
+        is_huge = big_entries(problem, HUGE_M)
         if is_huge.any() and not self._has_tried_small_m:
             self._try_small_m(problem, is_huge)
             self._open.append(node)
             return Outcome.OPTIMAL
+
+        self._searches += bool(is_huge.any())
+        if self._searches > _MOST_SEARCHES:
+            raise OutOfReach
 
         # Rows with a huge M are left out, until branching has fixed their integers.
         is_left_out = np.bincount(entry_rows(problem.matrix)[is_huge], minlength=problem.rows) > 0
@@ -186,7 +195,7 @@ class _Tree:
             np.minimum(problem.upper, centre + reach),
         )
         boxed = tightened(replace(problem, lower=lower, upper=upper))
-        if self._best is None and not big_entries(boxed, _HUGE_M).any():
+        if self._best is None and not big_entries(boxed, HUGE_M).any():
             found = self._search(boxed, None, False)
             if found.point is not None:
                 self._complete(found.point)

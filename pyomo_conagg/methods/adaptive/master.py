@@ -9,10 +9,11 @@ import numpy as np
 
 from ... import tuning
 from ...problem.arrays import Floats, Ints
-from ...problem.check import column_violation
+from ...problem.check import column_violation, reduced_costs
 from ...problem.claims import Candidate, Infeasible, Iterate
-from ...subsolvers.base import Aggregates, Subsolution
+from ...subsolvers.base import Aggregates, Objective, Subsolution
 from ...subsolvers.choose import make_subsolver
+from ...subsolvers.subproblem import subproblem
 from ..separator import GiveWay, Phase, Prices, Query, Separation, Separator
 from ..task import Task
 from .box import Box
@@ -95,6 +96,8 @@ class Master:
             separations.append(separator.separate(query))
         has_duals = self.phase is Phase.CONTINUOUS
         iterate = self._iterate(point, separations, multipliers if has_duals else None)
+        if optimum and has_duals and not self.is_exact:
+            iterate = self._with_reduced_costs(iterate, optimum)
         is_open = any(each.tightens and not each.is_close for each in separations)
         return Verdict(
             separations, replace(iterate, bound=bound, provisional=is_open or bound == -math.inf)
@@ -203,6 +206,21 @@ class Master:
             values = of_cuts[is_own]
             prices.append(Prices(rows, keys[values != 0], values[values != 0]))
         return prices
+
+    def _with_reduced_costs(self, iterate: Iterate, optimum: Subsolution) -> Iterate:
+        """At a kink, only the tangents' multipliers say which subgradient holds."""
+        problem, kept, cuts = self.problem, self.kept, self.held.cuts
+
+        def candidate() -> Candidate:
+            found = iterate.candidate()
+            if optimum.point is None or optimum.multipliers is None:
+                return found
+            box = (problem.lower, problem.upper)
+            held = subproblem(problem, kept, cuts, Objective.of(problem), box)
+            costs = reduced_costs(held, optimum.point, optimum.multipliers)
+            return replace(found, reduced_costs=costs[: len(found.point)])
+
+        return replace(iterate, candidate=cache(candidate))
 
     def _iterate(
         self, point: Floats, separations: list[Separation], multipliers: Floats | None
