@@ -184,3 +184,7 @@ SMALLEST_TIMED_QUADRATIC = 1000
 
 # A dense row or column fills a Gram matrix. A test that needs more products than this is skipped.
 MOST_GRAM_PRODUCTS = 3e7
+
+# --- One tree on SCIP ---
+
+SCIP_PARAMETERS: dict[str, object] = {}

@@ -13,7 +13,9 @@ from pyomo.core.expr import MaxExpression
 
 import workloads
 from pyomo_conagg import OptionError
-from pyomo_conagg.problem.check import duality_gap
+from pyomo_conagg.methods.checker import EquilibratedChecker, LocalChecker
+from pyomo_conagg.presolve.equilibration import Equilibration
+from pyomo_conagg.problem.claims import Candidate
 from pyomo_conagg.reading.model import read
 
 from .support.checks import assert_kkt, assert_optimal, condition, full_optimum, solve, with_duals
@@ -136,10 +138,12 @@ def test_a_linear_variable_in_large_units_cannot_hide_a_fall():
     m.objective = pyo.Objective(expr=m.y**2 + m.miss)
     m.row = pyo.Constraint(expr=m.miss + m.x / 1e8 >= 1)
     reading = read(m)
+    step = Equilibration.of(reading.problem)
+    checker = EquilibratedChecker(*map(LocalChecker, (step.original, step.problem)), step.units)
 
     def gap(multiplier, **values):
         point = np.array([values.get(each.name, 0.0) for each in reading.variables])
-        return duality_gap(reading.problem, point, np.array([multiplier]))
+        return checker.gap(Candidate(point, np.array([multiplier])))
 
     assert gap(-1.0, miss=1) >= 1
     assert gap(0.0, x=1e8) == 0

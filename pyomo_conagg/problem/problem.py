@@ -9,6 +9,7 @@ from scipy import sparse
 
 from .arrays import Bools, Floats, Ints, Matrix, widened
 from .functions import Convexity, Functions
+from .ordered_sets import OrderedSet
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class Problem:
     column_name: Callable[[int], str] = "x[{}]".format
     row_name: Callable[[int], str] = "row[{}]".format
     objective_name: str = ""
+    ordered_sets: tuple[OrderedSet, ...] = ()
 
     @property
     def rows(self) -> int:
@@ -67,6 +69,18 @@ class Problem:
     @property
     def is_linear(self) -> bool:
         return self.nonlinear_objective is None and self.nonlinear_rows is None
+
+    @property
+    def is_convex_quadratic(self) -> bool:
+        """Whether the rows are linear, and the objective is linear or a convex quadratic."""
+        curve = self.nonlinear_objective
+        is_quadratic = curve is None or (curve.is_quadratic and self.convexity.proven)
+        return self.nonlinear_rows is None and is_quadratic
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether it needs branch and bound."""
+        return bool(self.ordered_sets) or bool(self.integer.any())
 
     @cached_property
     def pattern(self) -> Matrix:
@@ -137,6 +151,13 @@ class Problem:
         """The largest of the rows' `excess`, each relative to its limit."""
         relative = np.abs(excess) / self.limit_scales(np.arange(self.rows), excess)
         return float(relative.max(initial=0))
+
+    def zeros_of_sets(self, point: Floats) -> Bools:
+        """Which variables the ordered sets need to be zero, near a point."""
+        is_zero = np.zeros(self.columns, dtype=bool)
+        for ordered in self.ordered_sets:
+            is_zero[ordered.zeros(point)] = True
+        return is_zero
 
     def initial_point(self) -> Floats:
         """The variables' values, or zero, moved inside the bounds."""

@@ -122,6 +122,19 @@ class Subsolution:
         return multipliers
 
 
+class LazyRows(Protocol):
+    """Rows that a branch and bound does not hold, and asks for as it goes."""
+
+    def separate(self, point: Floats, is_fractional: bool) -> list[Aggregates]:
+        """New linear cuts, which have been added to the subsolver too. None accepts the point."""
+
+    def incumbent(self, to_beat: float) -> Floats | None:
+        """A feasible point with a lower objective, if a new one is known."""
+
+    def locks(self) -> tuple[Bools, Bools]:
+        """Which variables may violate one of the rows by falling, and which by rising."""
+
+
 class Subsolver(Protocol):
     """Minimises over a problem's bounds, its kept rows, and the aggregates that it is given.
 
