@@ -142,6 +142,7 @@ def test_a_warm_start_uses_the_values_and_the_rows_that_mattered():
         variable.value = None
     assert solver.solve(m, warmstart=True).report.iterations == 0
     assert_kkt(m)
+    solver.reset()
     assert solver.solve(m).report.iterations == cold
 
 

@@ -12,6 +12,7 @@ from ..problem.arrays import Ints
 from ..problem.claims import Claim
 from ..problem.problem import Problem
 from ..structure.plan import Plan
+from .memory import Memory
 from .remote import Remote
 
 
@@ -25,10 +26,11 @@ class Task:
     plan: Plan
     context: Context
     remembered: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
-    """For a warm start: the rows that mattered in the last solve."""
+    """Rows that the master starts with, such as those that it held in the last solve."""
 
     remote: Remote | None = None
     is_patient: bool = True  # whether a subsolver that fails gets more tries
+    memory: Memory | None = None
 
     @property
     def rows(self) -> Any:

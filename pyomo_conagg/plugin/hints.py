@@ -1,6 +1,6 @@
 """Turns the options that name Pyomo components into arrays over the rows."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,12 @@ from ..structure.plan import Hints, Plan
 from .selection import selected_rows
 
 
-def plan_for(reading: Reading, presolved: Chain, settings: Settings) -> Plan:
+def plan_for(
+    reading: Reading,
+    presolved: Chain,
+    settings: Settings,
+    make_plan: Callable[..., Plan] = make_plan,
+) -> Plan:
     """The plan that detection makes, under the options `complicating`, `keep` and `groups`."""
     problem, adaptive = presolved.problem, settings.method == "adaptive"
     keep = _mask(reading, problem, settings.keep, "keep")

@@ -7,15 +7,12 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from pyomo.core.staleflag import StaleFlagManager
 
 from ..clock import Clock, Stopped
 from ..context import Context
 from ..errors import ModelError, OptionError
-from ..methods.driver import drive
 from ..methods.task import Task
-from ..presolve.chain import presolve
 from ..presolve.reduction import Chain
 from ..problem.solution import Solution, Status
 from ..reading.model import Reading, assuming_convex, garbage_collection_paused
@@ -26,7 +23,7 @@ from ..shards.building import read_core
 from ..shards.solve import shard_keys, solve_sharded
 from ..structure.plan import Plan
 from .answer import Answer
-from .hints import is_among, plan_for
+from .hints import plan_for
 from .kept import Kept
 from .options import Call
 from .pyomo_subsolver import PyomoSubsolver, find_solver
@@ -106,8 +103,6 @@ def solving(model: Any, call: Call, kept: Kept | None = None) -> Iterator[Run]:
                 run.answer = replace(run.answer, solution=interrupted)
         run.spent_on("solving" if run.plan else "reading")
 
-        if run.answer.solution.point is not None:
-            kept.mattered = run.answer.rows_that_matter()
         StaleFlagManager.mark_all_as_stale()
         with garbage_collection_paused():
             yield run
@@ -129,9 +124,13 @@ def _solve(run: Run, kept: Kept) -> Answer:
     run.answer = replace(run.answer, reading=reading)
     run.spent_on("reading")
 
-    presolved = Chain(reading.problem) if keys else presolve(reading.problem, settings)
+    presolved = Chain(reading.problem) if keys else kept.presolve(reading, settings)
     problem = presolved.problem
-    run.plan = Plan.keeping_all(problem.rows) if keys else plan_for(reading, presolved, settings)
+    run.plan = (
+        Plan.keeping_all(problem.rows)
+        if keys
+        else plan_for(reading, presolved, settings, kept.make_plan)
+    )
     run.spent_on("structure")
     log.detected(problem, run.plan)
     for sentence in run.plan.notes:
@@ -150,10 +149,7 @@ def _solve(run: Run, kept: Kept) -> Answer:
 
         sharded = solve_sharded(run.model, problem, keys, context, built, log.iteration)
         return Answer(reading, *sharded)
-    remembered = np.flatnonzero(
-        is_among(reading, kept.mattered) if settings.warmstart and kept.mattered else []
-    )
-    solution = drive(Task(problem, run.plan, context, remembered), presolved, log.iteration)
+    solution = kept.drive(Task(problem, run.plan, context), presolved, log.iteration)
     return Answer(reading, solution)
 
 

@@ -1,6 +1,6 @@
 """The reductions that every model gets before its structure is looked for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ..problem.problem import Problem
 from ..settings import Settings
@@ -10,7 +10,9 @@ from .equilibration import equilibrate
 from .reduction import Chain, Reduction
 from .row_bounds import bounds_for_convexity
 
-REDUCTIONS: tuple[Callable[[Problem, Settings], Reduction | Chain | None], ...] = (
+Reduce = Callable[[Problem, Settings], Reduction | Chain | None]
+
+REDUCTIONS: tuple[Reduce, ...] = (
     equilibrate,
     tighten_big_m,
     bounds_for_convexity,
@@ -22,8 +24,8 @@ With the option `shards`, the problem lacks the shards' rows, which may have any
 """
 
 
-def presolve(problem: Problem, settings: Settings) -> Chain:
+def presolve(problem: Problem, settings: Settings, steps: Sequence[Reduce] = REDUCTIONS) -> Chain:
     chain = Chain(problem)
-    for reduce in REDUCTIONS:
+    for reduce in steps:
         chain = chain.then(reduce(chain.problem, settings))
     return chain

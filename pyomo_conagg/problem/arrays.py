@@ -84,3 +84,12 @@ def renumbered(labels: Ints) -> tuple[Ints, Ints]:
         return np.unique(labels, return_inverse=True)
     is_used = np.bincount(labels) > 0
     return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[labels]
+
+
+def have_one_pattern(first: Matrix, second: Matrix) -> bool:
+    """Whether two matrices in canonical form have their entries in the same places."""
+    return (
+        first.shape == second.shape
+        and np.array_equal(first.indptr, second.indptr)
+        and np.array_equal(first.indices, second.indices)
+    )

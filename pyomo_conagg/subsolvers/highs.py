@@ -15,6 +15,7 @@ from ..problem.check import duality_gap, proves_infeasible
 from ..problem.claims import Infeasible
 from ..problem.problem import Problem
 from .base import Aggregates, Objective, Outcome, Subsolution
+from .basis import moved
 from .highs_model import add_rows, cost_factor, new_highs, outcome_of, require, run, set_options
 from .highs_search import search
 from .integers import solve_exactly
@@ -103,6 +104,14 @@ class Highs:
     def start_from(self, point: Floats) -> None:
         self._start = point
 
+    def basis(self) -> Any:
+        basis = self._highs.getBasis()
+        return basis if basis.valid else None
+
+    def start_from_basis(self, basis: Any, rows: Ints | None, columns: Ints | None) -> None:
+        if self._highs.setBasis(moved(basis, rows, columns)) != highspy.HighsStatus.kError:
+            self._turn_warm()
+
     def try_harder(self) -> bool:
         remedy = next(self._remedies, None)
         self._applied |= remedy or {}
@@ -133,10 +142,7 @@ class Highs:
         if outcome is Outcome.FAILED and self._is_warm:
             self._highs.clearSolver()
             outcome = self._run()
-        if not self._is_warm and "simplex_dual_edge_weight_strategy" not in self._options:
-            # Steepest-edge weights would be worked out afresh for every round of new rows.
-            set_options(self._highs, {"simplex_dual_edge_weight_strategy": _DEVEX})
-        self._is_warm = True
+        self._turn_warm()
         if outcome is Outcome.INFEASIBLE:
             return self._infeasible()
         solution = self._highs.getSolution()
@@ -153,6 +159,12 @@ class Highs:
         if self._has_lost_entries or self._highs.getInfoValue("max_dual_infeasibility")[1]:
             bound -= max(duality_gap(self._held(), point, multipliers), 0)
         return Subsolution(outcome, point, objective, bound, multipliers, slack)
+
+    def _turn_warm(self) -> None:
+        if not self._is_warm and "simplex_dual_edge_weight_strategy" not in self._options:
+            # Steepest-edge weights would be worked out afresh for every round of new rows.
+            set_options(self._highs, {"simplex_dual_edge_weight_strategy": _DEVEX})
+        self._is_warm = True
 
     def _is_unproved(self, found: Subsolution) -> bool:
         if found.outcome is not Outcome.OPTIMAL:

@@ -29,6 +29,10 @@ class HeldCuts:
         keys, owners = np.divmod(self._keys, self._stride)
         return owners == separator, keys[owners == separator]
 
+    def by_recent_use(self) -> Ints:
+        """The cuts' places, from those that are tight or new to those that have idled longest."""
+        return len(self) - 1 - np.argsort(self._idle[::-1], kind="stable")
+
     def add(self, separator: int, cuts: Aggregates, *, may_repeat: bool) -> Aggregates:
         """Hold those that are new, and return them in the master's shape.
 

@@ -31,14 +31,22 @@ class Form:
 def solve_with(task: Task, *separators: Separator) -> Iterator[Claim]:
     """Run the loop with these separators, after one for the plan's complicating rows."""
     own = [rows_of_plan(task, may_give_way=not separators)] if len(task.plan.complicating) else []
-    return rounds(Master(task, [*own, *separators]))
+    master = Master(task, [*own, *separators])
+    for claim in rounds(master):
+        if task.memory:
+            task.memory.trail.master = master
+        yield claim
 
 
 def solve_core_with(task: Task, core: Core, *separators: Separator) -> Iterator[Claim]:
     """The same, where the separators answer for all rows and variables outside a core."""
     remembered = np.flatnonzero(np.isin(core.rows, task.remembered))
     inner = replace(
-        task, problem=core.problem, plan=task.plan.part(core.rows), remembered=remembered
+        task,
+        problem=core.problem,
+        plan=task.plan.part(core.rows),
+        remembered=remembered,
+        memory=task.memory and task.memory.part(core.rows, core.columns),
     )
     return map(core.postsolve, solve_with(inner, *separators))
 

@@ -45,6 +45,7 @@ def _kelley(task: Task) -> Generator[Claim, None, Task]:
         or not plan.is_complicating[curves.rows].all()
         or settings.subsolver != "auto"
         or settings.warmstart
+        or len(task.remembered)
         or plan.forced
     ):
         return task

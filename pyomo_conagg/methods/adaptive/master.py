@@ -16,6 +16,7 @@ from ...subsolvers.choose import make_subsolver
 from ...subsolvers.subproblem import subproblem
 from ..separator import GiveWay, Phase, Prices, Query, Separation, Separator
 from ..task import Task
+from .again import is_resumed, restore_basis
 from .box import Box
 from .cuts import HeldCuts
 
@@ -59,11 +60,17 @@ class Master:
         """Take the user's values as the incumbent if they are good, and the first cuts."""
         start, point = self.task.problem.start, self.problem.initial_point()
         has_values = start is not None and bool(np.isfinite(start).any())
-        is_warm = self.task.context.settings.warmstart and has_values
+        resumes = is_resumed(self)  # with integers, the last optimum may be a good incumbent
+        is_wanted = self.task.context.settings.warmstart or (
+            resumes and self.phase is Phase.RELAXED
+        )
+        is_warm = is_wanted and has_values
         if is_warm:
             self.offer(self.separate(point))
         firsts = [s.start(self._query(at, point), is_warm) for at, s in enumerate(self.separators)]
         self.tighten(Verdict(firsts, None))
+        if resumes:
+            restore_basis(self)
         if self.phase is Phase.RELAXED and not self.separators:
             self.require_integers()
 

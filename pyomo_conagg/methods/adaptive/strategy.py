@@ -37,7 +37,12 @@ def iterate(task: Task) -> Iterator[Claim]:
         forms = [replace(BY_ROWS, solve=lambda task: solve_with(task, *remote.separators()))]
     if forms == [DIRECTLY]:
         note("Aggregation cannot pay here, so the model is solved directly.")
+    memory = task.memory
+    while memory and forms[1:] and forms[0].how in memory.advice.hopeless and not task.plan.forced:
+        note(_GAVE_WAY.format(forms.pop(0).how, "it did in an earlier solve", forms[0].how))
     for form, after in itertools.zip_longest(forms, forms[1:]):
+        if memory:
+            memory.trail.forms.append(form.how)
         try:
             yield from form.solve(task)
         except GiveWay as reason:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .....clock import Clock
-from .....problem.arrays import Floats, Ints
+from .....problem.arrays import Floats, Ints, renumbered
 from .....structure.copies import Recourse
 from ....pieces import Completion, Pieces, States
 from . import recourse
@@ -45,6 +45,33 @@ class Partition:
         empty = cls(pieces, kinds, [[number(kind) for kind, _ in each] for each in families], [])
         stacks = map(Sums.stack, empty._by_kind([[sums for _, sums in each] for each in families]))
         return replace(empty, groups=[s.combined(np.zeros(len(s), dtype=int)) for s in stacks])
+
+    def labels(self) -> Ints:
+        """For a problem that is one piece: the group of each row's scenario, or -1."""
+        arguments = [each[:1] for each in self._dealt(None)]
+        return self.pieces.advance(recourse.labels, self.states, arguments)[1][0]
+
+    def by_labels(self, labels: Ints) -> "Partition":
+        """The inverse of `labels`. Scenarios that have none form a group of their own."""
+        states, cells = self.pieces.advance(recourse.by_labels, States(), [(labels,)])
+        by_kind = [list(zip(*each, strict=True)) for each in self._by_kind(cells)]
+        return replace(self, states=states).regrouped(
+            [Sums.stack(sums) for sums, _ in by_kind],
+            [list(map(len, sums)) for sums, _ in by_kind],
+            [renumbered(np.concatenate(own))[1] for _, own in by_kind],
+        )
+
+    def regrouped(
+        self, cells: list[Sums], sizes: list[list[int]], groups: list[Ints]
+    ) -> "Partition":
+        """With each cell in the group given for it. `sizes` counts the cells of each family."""
+        pairs = zip(groups, sizes, strict=True)
+        runs = [iter(np.split(of_cells, np.cumsum(counts))) for of_cells, counts in pairs]
+        return replace(
+            self,
+            groups=[sums.combined(g) for sums, g in zip(cells, groups, strict=True)],
+            regroupings=[[next(runs[k]) for k in kinds] for kinds in self.kinds_by_piece],
+        )
 
     def evaluate(
         self, point: Floats, costs: list[Floats], clock: Clock, may_refuse: bool
@@ -89,10 +116,4 @@ class Evaluation:
 
     def regrouped(self, groups: list[Ints]) -> Partition:
         """The partition that puts each cell in the group given for it."""
-        pairs = zip(groups, self.sizes, strict=True)
-        runs = [iter(np.split(of_cells, np.cumsum(sizes))) for of_cells, sizes in pairs]
-        return replace(
-            self.partition,
-            groups=[c.sums.combined(g) for c, g in zip(self.cells, groups, strict=True)],
-            regroupings=[[next(runs[k]) for k in kinds] for kinds in self.partition.kinds_by_piece],
-        )
+        return self.partition.regrouped([each.sums for each in self.cells], self.sizes, groups)

@@ -32,6 +32,25 @@ def totals(piece: Piece, _: None) -> tuple[None, list[tuple[Recourse, Sums]]]:
     return None, [(f.recourse, Sums.of(f, np.zeros(len(f), dtype=int))) for f in _families(piece)]
 
 
+def by_labels(piece: Piece, _: None, labels: Ints) -> tuple[State, list[tuple[Sums, Ints]]]:
+    """Each family in cells of the scenarios whose rows have one label, and the cells' labels."""
+    state, cells = [], []
+    for family in _families(piece):
+        kind, (distinct, cell_of) = family.recourse, renumbered(labels[family.rows[:, 0]] + 1)
+        solver = RecourseSolver(kind.matrix, kind.cost, kind.is_limited)
+        state.append(Evaluated(cell_of, cell_of, np.zeros(family.columns.shape), solver))
+        cells.append((Sums.of(family, cell_of), distinct))
+    return state, cells
+
+
+def labels(piece: Piece, state: State, regrouping: Regrouping) -> tuple[State, Ints]:
+    """The group of each row's scenario, or -1."""
+    labels = np.full(piece.problem.rows, -1)
+    for family, groups in _grouped(piece, state, regrouping):
+        labels[family.rows] = groups[:, None]
+    return state, labels
+
+
 def evaluate(
     piece: Piece,
     state: State,

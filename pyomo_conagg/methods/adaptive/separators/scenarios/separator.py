@@ -7,6 +7,7 @@ their duals, and the gap is closed when none splits.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,6 +20,7 @@ from .....problem.claims import Claim
 from .....problem.problem import Problem
 from .....structure.copies import Recourse
 from .....subsolvers.recourse import NoReuse
+from ....memory import Advice
 from ....pieces import Completion, Piece, Pieces
 from ....separator import GiveWay, Prices, Query, Separation, Separator
 from ....task import Task
@@ -35,6 +37,8 @@ def _solve(task: Task) -> Iterator[Claim]:
     assert scenarios is not None
     core = Core.of(problem, scenarios.rows, scenarios.columns)
     partition = Partition.of(Pieces.local(Piece(problem, plan, scenarios)))
+    if task.memory and task.memory.advice.groups is not None:
+        partition = partition.by_labels(task.memory.advice.groups)
     rows = math.inf if plan.forced else problem.rows - len(scenarios.rows)
     return solve_core_with(
         task, core, LikeScenarios(core.problem, partition, task.context.clock, rows)
@@ -102,6 +106,9 @@ class LikeScenarios(Separator):
 
     def certify(self, prices: Prices) -> Completion:
         return self.partition.completion(self._means.prices(prices.rows))
+
+    def advise(self, advice: Advice) -> Advice:
+        return replace(advice, groups=self.partition.labels())
 
     def _evaluate(self, query: Query) -> Evaluation:
         point, costs = query.point[: self._core.columns], list(map(self._cost, self._kinds))
