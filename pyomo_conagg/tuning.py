@@ -188,3 +188,78 @@ MOST_GRAM_PRODUCTS = 3e7
 # --- One tree on SCIP ---
 
 SCIP_PARAMETERS: dict[str, object] = {}
+
+# --- Detection: unlike parts ---
+
+# The simplex method is done with fewer rows before a few sweeps are.
+FEWEST_ROWS_IN_PARTS = 5000
+
+# Fewer parts are each nearly as hard as the model. It is also the smallest set of copies of one
+# variable that is merged, once there are so many equations between copies in all.
+FEWEST_PARTS = 8
+FEWEST_TIES = 50
+
+# Cuts close in ever more slowly as the shared variables grow in number, or as a share of all.
+MOST_SHARED = 1000
+SHARED_SHARE = 0.05
+
+# Shared variables are in at least this many times the rows of any other.
+GAP_IN_COUNTS = 1.5
+
+# Parts with no more rows than this gain nothing from sharing more variables.
+SMALL_PART = 2000
+
+# The parts must have this share of the rows. Parts of an odd size go to the master, up to a share.
+SHARE_IN_PARTS = 0.6
+ODD_SHARE = 0.05
+
+# The simplex method is quick on a chain or a tree, unless a variable in this many rows spans it, or
+# it is very long.
+SPANNING_COUNT = 200
+FEWEST_ROWS_UNSPANNED = 300_000
+
+# A chain is cut into stretches of about these rows, as each cut adds shared variables.
+STRETCH_ROWS = 1500
+MOST_CUTS = 64
+
+# A row with this many entries that defines a cost would tie the parts together.
+LONG_COST_ROW = 50
+
+# --- Unlike parts: Benders cuts ---
+
+# A cut for each group of parts saves sweeps, until the master itself takes time. Branch and bound
+# gets no more than a few groups for each shared variable.
+MOST_CUT_GROUPS = 200
+CUT_GROUPS_PER_VARIABLE = 4
+
+# Each budget is one more shared variable, so a group with a budget has about these rows.
+BUDGET_ROWS = 3000
+MOST_BUDGETS = 100
+
+# A run of HiGHS has a fixed cost, and each pivot costs more in a larger batch.
+PART_BATCH_ROWS = 2000
+PART_BATCH_COLUMNS = 20_000
+
+# Beyond these, threads wait for the interpreter's lock.
+MOST_PART_THREADS = 8
+
+# The first point is the optimum of a sample with this share of the rows, up to so many.
+SAMPLE_SHARE = 0.1
+SAMPLE_ROWS = 2000
+
+# The trust region starts at this share of each variable's size. It doubles after a step to its edge
+# that gains a good share of what the master promised, and halves after one that loses a multiple.
+TRUST_RADIUS = 0.1
+TRUST_GOOD = 0.5
+TRUST_BAD = 1.0
+TRUST_LEAST_RADIUS = 1e-3
+TRUST_MOST_RADIUS = 1e9
+
+# A part's violation first costs this many of the sample's largest price. A low penalty keeps the
+# cuts shallow, and so of use far from their point.
+PART_PENALTY = 2.0
+PENALTY_GROWTH = 10.0
+MOST_PENALTY_RAISES = 7
+
+# The cuts have stalled once the gap has not halved in this many sweeps.
+BENDERS_PATIENCE = 30
