@@ -7,6 +7,8 @@ import numpy as np
 from hypothesis import event, example, given
 from hypothesis import strategies as st
 
+from pyomo_conagg import explain
+
 from .support.checks import assert_kkt, assert_optimal, condition, solve, with_duals
 from .support.programs import Program, limits_around, random_program
 
@@ -108,5 +110,24 @@ def test_two_stage_programs_and_their_look_alikes(rng, difference):
             row_lower=np.append(program.row_lower, -np.inf),
             row_upper=np.append(program.row_upper, rng.integers(0, 100)),
         )
-    results = check(program, program.truth())
-    event(results.report.method)
+    report = check(program, program.truth()).report
+    has_reason = any("gives way because" in note for note in report.notes)
+    assert report.method == "adaptive" or has_reason
+
+
+def test_like_scenarios_are_merged_and_a_look_alike_is_left_out():
+    """The last copy gets another coefficient. It must not be the only one in its row."""
+    checked = 0
+    for seed in range(40):
+        program = random_two_stage(np.random.default_rng(seed))
+        merged = merged_rows(program)
+        if merged == len(program.matrix) and np.count_nonzero(program.matrix[-1]) > 4:
+            program.matrix[-1, np.flatnonzero(program.matrix[-1])[-1]] *= 1.001
+            assert merged_rows(program) < merged
+            checked += 1
+    assert checked >= 15
+
+
+def merged_rows(program):
+    families = explain(program.model(), complicating="all").families
+    return sum(family.rows for family in families if family.role == "merged")

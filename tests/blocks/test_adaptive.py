@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyomo.repn import generate_standard_repn
 
+from pyomo_conagg.methods.adaptive.blocks import restricted_master
 from tests.support.checks import (
     assert_kkt,
     assert_optimal,
@@ -177,8 +178,17 @@ def test_a_linear_flow_needs_no_hint():
 def test_a_hard_master_goes_to_the_interior_point_method(monkeypatch):
     monkeypatch.setattr("pyomo_conagg.tuning.FEWEST_HARD_ROWS", 0)
     monkeypatch.setattr("pyomo_conagg.tuning.PIVOTS_AFRESH", 0)
+    barrier_steps, run = [], restricted_master.run
+
+    def counted(highs, *arguments, **keywords):
+        status = run(highs, *arguments, **keywords)
+        barrier_steps.append(highs.getInfo().ipm_iteration_count)
+        return status
+
+    monkeypatch.setattr(restricted_master, "run", counted)
     model = with_duals(grid_flow(6, 10, 15, 6))
     assert_decomposed(model, full_optimum(model), complicating=[model.limit])
+    assert barrier_steps[0] <= 0 < max(barrier_steps)
 
 
 def test_a_master_that_costs_too_much_gives_way(monkeypatch):
@@ -186,6 +196,7 @@ def test_a_master_that_costs_too_much_gives_way(monkeypatch):
     model = grid_flow(9, 40, 2, 6)
     results = solve(model)
     assert results.report.method == "direct" and results.report.iterations > 0
+    assert "because its master has cost as much as a direct solve" in results.report.notes[0]
     assert_optimal(model, results, full_optimum(model))
 
 
