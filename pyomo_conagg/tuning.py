@@ -263,3 +263,13 @@ MOST_PENALTY_RAISES = 7
 
 # The cuts have stalled once the gap has not halved in this many sweeps.
 BENDERS_PATIENCE = 30
+
+# --- Solving again ---
+
+# Units are found only to within some powers of two. So they are kept until a number has changed by
+# this factor, and even then if no more than this share of the numbers have.
+NEAR_FACTOR = 8
+FAR_SHARE = 0.05
+
+# The next solve starts with at most this many cuts for each variable, of which one can be tight.
+REMEMBERED_PER_VARIABLE = 4

@@ -2,16 +2,13 @@
 
 import numpy as np
 
+from .. import tuning
 from ..problem.arrays import Floats, have_one_pattern
 from ..problem.problem import Problem
 from ..problem.units import Units
 from ..settings import Settings
 from .equilibration import Equilibration, equilibrate
 from .reduction import Reduction
-
-# Units are chosen to within some powers of two, so changes like these would hardly move them.
-_NEAR_FACTOR = 4
-_FAR_SHARE = 0.05
 
 
 class Equilibrator:
@@ -40,13 +37,13 @@ def _is_near(new: Problem, old: Problem) -> bool:
 
 
 def _are_near(new: Floats, old: Floats) -> bool:
-    """Each is within a factor of its old size, but for a few that stay among the others' sizes."""
+    """Each is within a factor of its old size, but for a few that stay near the others' sizes."""
     is_changed = new != old
     if not is_changed.any():
         return True
-    after, before, factor = np.abs(new[is_changed]), np.abs(old[is_changed]), _NEAR_FACTOR
+    after, before, factor = np.abs(new[is_changed]), np.abs(old[is_changed]), tuning.NEAR_FACTOR
     far = after[(after > factor * before) | (before > factor * after)]
-    return len(far) <= _FAR_SHARE * len(new) and _are_among(far, np.abs(old))
+    return len(far) <= tuning.FAR_SHARE * len(new) and _are_among(far, np.abs(old))
 
 
 def _are_among(sizes: Floats, others: Floats) -> bool:
@@ -55,4 +52,5 @@ def _are_among(sizes: Floats, others: Floats) -> bool:
     sizes, others = (each[(each > 0) & (each < np.inf)] for each in (sizes, others))
     if not len(sizes) or not len(others):
         return not len(sizes)
-    return bool(others.min() <= sizes.min() and sizes.max() <= others.max())
+    reach = tuning.NEAR_FACTOR**2
+    return bool(others.min() <= reach * sizes.min() and sizes.max() <= reach * others.max())

@@ -47,9 +47,9 @@ class RowReader:
             table = read.table
         else:
             table, is_stale = last.watch.updated(last.table)
-            before = places_among(rows, last.rows)
-            relations = last.relations
-            if not are_same(rows, last.rows):
+            before, relations = np.arange(len(rows)), last.relations
+            if rows != last.rows:  # rows, unlike variables, are equal only to themselves
+                before = places_among(rows, last.rows)
                 relations = _taken([*relations, _NO_RELATION], before)
             is_new = np.fromiter(map(is_not, _relations(rows), relations), bool, len(rows))
             is_new |= np.append(is_stale, True)[before]

@@ -16,7 +16,8 @@ from ...subsolvers.choose import make_subsolver
 from ...subsolvers.subproblem import subproblem
 from ..separator import GiveWay, Phase, Prices, Query, Separation, Separator
 from ..task import Task
-from .again import is_resumed, restore_basis
+from .again import is_resumed
+from .bases import Parents, basis_of, restore
 from .box import Box
 from .cuts import HeldCuts
 
@@ -69,8 +70,8 @@ class Master:
             self.offer(self.separate(point))
         firsts = [s.start(self._query(at, point), is_warm) for at, s in enumerate(self.separators)]
         self.tighten(Verdict(firsts, None))
-        if resumes:
-            restore_basis(self)
+        if resumes and (memory := self.task.memory) and memory.advice.basis:
+            restore(self, memory.advice.basis, memory)
         if self.phase is Phase.RELAXED and not self.separators:
             self.require_integers()
 
@@ -145,9 +146,8 @@ class Master:
         if refinements:
             best, latest = self.incumbent or verdict.iterate, verdict.iterate
             gap = abs(best.objective - latest.bound) + latest.residual if best and latest else 0.0
-            for refine in refinements:
-                refine(gap)
-            self._restate()
+            parents = [refine(gap) for refine in refinements]
+            self._restate(parents[0] if len(parents) == 1 else None)
         for at, separation in enumerate(verdict.separations):
             self.add(at, separation.cuts)
             if separation.trust_region and not refinements and self.phase is not Phase.INTEGER:
@@ -188,9 +188,9 @@ class Master:
         if self.phase is Phase.INTEGER:
             self.require_integers()
 
-    def _restate(self) -> None:
-        """The new master starts with the cuts that mattered in the old."""
-        carried = []
+    def _restate(self, parents: Parents | None) -> None:
+        """The new master starts with the cuts that mattered in the old, and near its basis."""
+        basis, carried = parents and basis_of(self), []
         for at in range(len(self.separators)):
             is_own, keys = self.held.of(at)
             carried.append(
@@ -199,6 +199,8 @@ class Master:
         self._state()
         for at, cuts in enumerate(carried):
             self.add(at, cuts)
+        if basis:
+            restore(self, basis, parents=parents)
 
     def _query(self, separator: int, point: Floats) -> Query:
         return Query(point, self.held.of(separator)[1], self.round, self.phase)

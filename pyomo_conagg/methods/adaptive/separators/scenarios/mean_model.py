@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from .....problem.arrays import Floats, Matrix, entry_rows
+from .....problem.arrays import Floats, Ints, Matrix, entry_rows
 from .....problem.problem import Problem
 from .....structure.copies import Recourse
 from .sums import Sums
@@ -54,6 +54,15 @@ class MeanModel:
             return None
         tables = zip(self._tables(multipliers[self._core.rows :], 0), self._groups, strict=True)
         return [table / sums.weights[:, None] for table, sums in tables]
+
+    def stand_ins_of(self, groups: list[Ints]) -> list[Ints]:
+        """The rows and the columns of some groups of each family, counted from the core's end."""
+        sizes = self.problem.rows - self._core.rows, self.problem.columns - self._core.columns
+        tables = (self._tables(np.arange(size), axis) for axis, size in enumerate(sizes))
+        return [
+            np.concatenate([table[own].ravel() for table, own in zip(each, groups, strict=True)])
+            for each in tables
+        ]
 
     def _tables(self, values: Floats, axis: int) -> list[Floats]:
         sizes = [

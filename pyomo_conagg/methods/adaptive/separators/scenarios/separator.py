@@ -24,7 +24,9 @@ from ....memory import Advice
 from ....pieces import Completion, Piece, Pieces
 from ....separator import GiveWay, Prices, Query, Separation, Separator
 from ....task import Task
+from ...bases import Parents
 from ...forms import Form, solve_core_with
+from ..row_pool import top_of_groups
 from .mean_model import MeanModel
 from .partition import Evaluation, Partition
 from .sums import adder
@@ -154,7 +156,9 @@ class LikeScenarios(Separator):
             gapped.append(has_gap & (np.bincount(distinct.astype(int)) > 1))
         return gapped
 
-    def _refine(self, evaluation: Evaluation, split: list[Bools], query: Query, gap: float) -> None:
+    def _refine(
+        self, evaluation: Evaluation, split: list[Bools], query: Query, gap: float
+    ) -> Parents:
         """Merge the groups of each class, and split by duals those that need it."""
         classes, groups = self._classes(query, gap), []
         for at, cells in enumerate(evaluation.cells):
@@ -165,6 +169,11 @@ class LikeScenarios(Separator):
                 _numbered(np.column_stack([owners, cells.keys * is_split[:, None] + 0.0]))
             )
         self.partition = evaluation.regrouped(groups)
+        parents = [
+            cells.groups[top_of_groups(own, cells.sums.weights)]
+            for cells, own in zip(evaluation.cells, groups, strict=True)
+        ]
+        return Parents(*self._means.stand_ins_of(parents))
 
     def _classes(self, query: Query, gap: float) -> list[Ints] | None:
         """Groups with equal multipliers can be merged, and the master's optimum stays optimal.
