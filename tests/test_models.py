@@ -212,7 +212,7 @@ def spoil(m, fault):
         "disjunction": lambda: Disjunction(expr=[[m.y <= 1], [m.x <= 0.5]]),
         "domain": lambda: setattr(m.x, "domain", pyo.Set(initialize=[1, 2, 7])),
         "external": lambda: pyo.Constraint(expr=pyo.ExternalFunction(abs)(m.x) <= 1),
-        "curved integer": lambda: pyo.Constraint(expr=m.x**2 + m.flag_value <= 1),
+        "curved integer": lambda: pyo.Constraint(expr=pyo.atan(m.x) + m.flag_value <= 1),
     }
     m.flag_value = pyo.Var(domain=pyo.Binary)
     if (component := bad[fault]()) is not None:
@@ -244,7 +244,7 @@ def spoil(m, fault):
         ("disjunction", "Disjunction 'bad'.*gdp.bigm"),
         ("domain", "Variable 'x' has the domain"),
         ("external", "Constraint 'bad' uses the external function"),
-        ("curved integer", "'flag_value' is an integer and 'bad' is nonlinear.*subsolver="),
+        ("curved integer", "'bad' .*(uses atan|is nonlinear).*subsolver="),
     ],
 )
 def test_one_clear_error_and_the_model_as_it_was(fault, words, caplog):

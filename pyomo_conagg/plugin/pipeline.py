@@ -11,11 +11,11 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from ..clock import Clock, Stopped
 from ..context import Context
-from ..errors import ModelError, OptionError
+from ..errors import OptionError
 from ..methods.task import Task
 from ..presolve.reduction import Chain
 from ..problem.solution import Solution, Status
-from ..reading.model import Reading, assuming_convex, garbage_collection_paused
+from ..reading.model import assuming_convex, garbage_collection_paused
 from ..reading.visitor import SLOW_NOTE, fast_walk_fits
 from ..reporting.log import Log
 from ..reporting.report import Report, Seconds
@@ -28,6 +28,7 @@ from .kept import Kept
 from .options import Call
 from .pyomo_subsolver import PyomoSubsolver, find_solver
 from .relaxed import relaxed_model
+from .requirements import require_subsolver_for
 
 
 @dataclass
@@ -120,7 +121,7 @@ def _solve(run: Run, kept: Kept) -> Answer:
         log.note(SLOW_NOTE)
     reading = read_core(run.model) if keys else kept.read(run.model, progress)
     reading = assuming_convex(reading) if settings.assume_convex else reading
-    _refuse_nonlinear_integers(reading, solver)
+    require_subsolver_for(reading.problem, settings, is_external=solver is not None)
     run.answer = replace(run.answer, reading=reading)
     run.spent_on("reading")
 
@@ -151,19 +152,6 @@ def _solve(run: Run, kept: Kept) -> Answer:
         return Answer(reading, *sharded)
     solution = kept.drive(Task(problem, run.plan, context), presolved, log.iteration)
     return Answer(reading, solution)
-
-
-def _refuse_nonlinear_integers(reading: Reading, solver: Any) -> None:
-    problem = reading.problem
-    if problem.is_linear or not problem.integer.any() or solver:
-        return
-    variable = reading.variables[int(problem.integer.argmax())]
-    curves = problem.nonlinear_rows
-    curved = reading.rows[int(curves.rows[0])] if curves else reading.objective
-    raise ModelError(
-        f"Variable '{variable.name}' is an integer and '{curved.name}' is nonlinear, which neither "
-        "HiGHS nor Ipopt can solve. Pass a solver that can as subsolver=, such as 'scip'."
-    )
 
 
 def _log_file(call: Call, stack: ExitStack) -> list[Any]:

@@ -25,6 +25,7 @@ from ..problem.functions import Functions
 from ..problem.layer import OPERATIONS
 from ..problem.problem import Problem
 from ..settings import Settings
+from ..subsolvers import with_scip
 from ..subsolvers.base import Aggregates, Objective, Outcome, Subsolution
 from ..subsolvers.saddles import past_saddles
 from ..subsolvers.subproblem import curve_weights, nonlinear_part, subproblem
@@ -73,6 +74,10 @@ def find_solver(settings: Settings) -> Any:
         )
     with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         is_ready = solver.available() if _is_new_style(solver) else solver.available(False)
+    if not is_ready and settings.subsolver == "scip":
+        if with_scip.is_installed():  # Pyomo's interface needs an executable, and ours does not
+            return None
+        raise OptionError(f"The subsolver 'scip' is not installed. Run: {with_scip.INSTALL}")
     if not is_ready:
         name = settings.subsolver if isinstance(settings.subsolver, str) else type(solver).__name__
         raise OptionError(
@@ -162,6 +167,19 @@ class PyomoSubsolver:
         self._model.del_component("dual")
         for column in np.flatnonzero(self._problem.integer).tolist():
             self._variables[column].domain = pyo.Integers
+        for at, ordered in enumerate(self._problem.ordered_sets):
+            self._model.add_component(f"ordered_{at}", block := pyo.Block(concrete=True))
+            # A fixed member keeps its place in the order through a variable with equal bounds.
+            pins = ordered.is_pinned.astype(float).tolist()
+            block.fixed = pyo.Var(
+                range(len(pins)), bounds=dict(enumerate(zip(pins, pins, strict=True)))
+            )
+            members = [
+                self._variables[column] if column >= 0 else block.fixed[place]
+                for place, column in enumerate(ordered.columns.tolist())
+            ]
+            block.member = pyo.Reference(members)
+            block.only = pyo.SOSConstraint(var=block.member, sos=ordered.level)
 
     def start_from(self, point: Floats) -> None:
         for variable, value in zip(self._variables, point.tolist(), strict=True):

@@ -74,6 +74,11 @@ def _build(recipe: Recipe, key: Any) -> Shard:
     require_marked(core.objective, marker)
     _merge_objectives(model, core.objective)
     whole = read(model, first=core.variables)
+    for ordered in whole.problem.ordered_sets:
+        raise ModelError(
+            f"SOSConstraint '{ordered.name}' is in a shard, and shards must be convex. "
+            "Solve the model without shards."
+        )
 
     shared = len(core.variables)
     in_core = np.isin(list(map(id, whole.rows)), list(map(id, core.rows)))

@@ -12,7 +12,8 @@ from ..problem.arrays import Floats, Matrix
 from ..problem.problem import Problem
 from .symbolic import Algebra
 
-FUNCTIONS: dict[str, Any] = {
+LACKING = {"asin", "acos", "atan", "ceil", "floor", "if"}
+_FUNCTIONS: dict[str, Any] = {
     "sqrt": sqrt,
     "exp": exp,
     "log": log,
@@ -51,7 +52,7 @@ class Model:
         is_needed = is_limited & (np.diff(problem.pattern.indptr) > 0)
         rows = np.flatnonzero(is_needed & problem.is_linear_row)
         self.add_rows(problem.matrix[rows], problem.row_lower[rows], problem.row_upper[rows])
-        algebra = Algebra(self.variables, _weighted_sum, FUNCTIONS)
+        algebra = Algebra(self.variables, _weighted_sum, _FUNCTIONS)
         if problem.nonlinear_rows:
             rows = np.flatnonzero(is_needed & ~problem.is_linear_row)
             linear = algebra.linear(problem.matrix[rows])
