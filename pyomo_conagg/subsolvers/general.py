@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -76,6 +77,13 @@ class General:
         self._start, self._multipliers = point, None
         if self._highs:
             self._highs.start_from(point)
+
+    def basis(self) -> Any:
+        return self._highs.basis() if self._highs else None
+
+    def start_from_basis(self, basis: Any, rows: Ints | None, columns: Ints | None) -> None:
+        if self._is_linear():
+            self._linear().start_from_basis(basis, rows, columns)
 
     def try_harder(self) -> bool:
         if self._is_linear():
