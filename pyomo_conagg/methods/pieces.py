@@ -13,6 +13,7 @@ import numpy as np
 from ..clock import Clock
 from ..problem.arrays import Floats
 from ..problem.problem import Problem
+from ..structure.parts import UnlikeParts
 from ..structure.plan import Plan
 from ..structure.scenarios import Scenarios
 
@@ -28,15 +29,19 @@ Arguments = Sequence[tuple[Any, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Any rows that are not in `scenarios` have shared variables only, and `plan` groups them."""
+    """Rows in no scenario and no part have shared variables only, and `plan` groups them."""
 
     problem: Problem
     plan: Plan
     scenarios: Scenarios | None
+    parts: UnlikeParts | None = field(default=None, kw_only=True)
 
     @cached_property
     def plain(self) -> Problem:
-        """The rows that are not in scenarios."""
+        """The rows that are in no scenario and no part."""
+        parts = self.parts
+        if parts:
+            return self.problem.part(parts.core_rows, parts.core_columns)
         core = self.scenarios
         return self.problem.part(core.rows, core.columns) if core else self.problem
 

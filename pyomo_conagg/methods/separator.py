@@ -75,7 +75,7 @@ class Separation:
 
     @property
     def tightens(self) -> bool:
-        return self.has_cuts or self.refine is not None
+        return self.has_cuts or self.refine is not None or self.trust_region is not None
 
 
 class Separator(abc.ABC):

@@ -68,6 +68,8 @@ def read_whole(model: Any, call: Call) -> Reading:
 
 
 def _option(decision: Decision, allowed: Bools) -> str | None:
+    if decision.role in (Role.PART, Role.REMOVED):
+        return None
     if decision.role not in (Role.KEPT, Role.BLOCK):
         return "keep"
     # `keep` wins over `complicating`, and the reason already names it.

@@ -4,7 +4,10 @@ from collections.abc import Callable, Sequence
 
 from ..problem.problem import Problem
 from ..settings import Settings
+from .absolute_values import without_absolute_values
 from .big_m import tighten_big_m
+from .copied_variables import without_copies
+from .defined_costs import without_defined_costs
 from .dependent_equations import without_dependent_equations
 from .equilibration import equilibrate
 from .reduction import Chain, Reduction
@@ -13,6 +16,9 @@ from .row_bounds import bounds_for_convexity
 Reduce = Callable[[Problem, Settings], Reduction | Chain | None]
 
 REDUCTIONS: tuple[Reduce, ...] = (
+    without_copies,
+    without_defined_costs,
+    without_absolute_values,
     equilibrate,
     tighten_big_m,
     bounds_for_convexity,

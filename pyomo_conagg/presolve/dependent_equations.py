@@ -4,8 +4,6 @@ A nonlinear solver counts equations to find its degrees of freedom. Where it cou
 the first feasible point, or refuses to start. HiGHS and PIQP need no such help.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -13,7 +11,7 @@ from .. import tuning
 from ..problem.arrays import Floats, Ints, Matrix, row_norms
 from ..problem.problem import Problem
 from ..settings import Settings
-from .reduction import Reduction
+from .reduction import Reduction, without_rows
 
 _SHIFT = 1e-13  # lets a singular Gram matrix be factorised
 _DEPENDENT = 1e-8  # the squared distance of a unit row from those before it, at most
@@ -30,16 +28,7 @@ def without_dependent_equations(problem: Problem, settings: Settings) -> Reducti
     matrix = problem.matrix[rows]
     limits = problem.row_lower[rows] - matrix @ np.where(is_free, 0, problem.lower)
     implied = rows[_implied(matrix[:, np.flatnonzero(is_free)], limits)] if len(rows) else rows
-    if not len(implied):
-        return None
-    stays = np.isin(np.arange(problem.rows), implied, invert=True)
-    reduced = replace(
-        problem,
-        matrix=sparse.diags_array(stays.astype(float), format="csr") @ problem.matrix,
-        row_lower=np.where(stays, problem.row_lower, -np.inf),
-        row_upper=np.where(stays, problem.row_upper, np.inf),
-    )
-    return Reduction(problem, reduced)
+    return Reduction(problem, without_rows(problem, implied)) if len(implied) else None
 
 
 def _implied(matrix: Matrix, limits: Floats) -> Ints:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.arrays import Floats, Ints, entry_rows
+from ..problem.arrays import Floats, Ints, Matrix, entry_rows
 from ..problem.problem import Problem
 
 
@@ -17,6 +17,12 @@ class Implied(NamedTuple):
     bounds: Floats
     rows: Ints
     entries: Floats
+
+
+def activity_range(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and the largest value of each row within these bounds."""
+    rising, falling = matrix.multiply(matrix > 0), matrix.multiply(matrix < 0)
+    return rising @ lower + falling @ upper, rising @ upper + falling @ lower
 
 
 def propagate(problem: Problem, rows: Ints) -> tuple[Implied, Implied]:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from scipy import sparse
 
-from ..problem.arrays import Floats, Ints
+from ..problem.arrays import Bools, Floats, Ints
 from ..problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
 from ..problem.problem import Problem
 
@@ -26,6 +27,10 @@ class Reduction:
         """For each column, the one of `original` that it stands for, or -1 if it is new."""
         columns = np.arange(self.problem.columns)
         return np.where(columns < self.original.columns, columns, -1)
+
+    def marked(self, is_marked: Bools) -> Bools:
+        """Which columns stand for the marked ones of `original`."""
+        return np.append(is_marked, False)[self.origins()]
 
     def point(self, point: Floats) -> Floats:
         return point[: self.original.columns]
@@ -104,7 +109,25 @@ class Chain:
             columns = np.append(columns, -1)[step.origins()]
         return columns
 
+    def marked(self, is_marked: Bools) -> Bools:
+        for step in self.steps:
+            is_marked = step.marked(is_marked)
+        return is_marked
+
     def postsolve(self, claim: Claim) -> Claim:
         for step in reversed(self.steps):
             claim = step.postsolve(claim)
         return claim
+
+
+def without_rows(problem: Problem, rows: Ints) -> Problem:
+    """These linear rows become empty and unlimited."""
+    stays = np.ones(problem.rows, dtype=bool)
+    stays[rows] = False
+    matrix = sparse.diags_array(stays.astype(float), format="csr") @ problem.matrix
+    return replace(
+        problem,
+        matrix=matrix.sorted_indices(),
+        row_lower=np.where(stays, problem.row_lower, -np.inf),
+        row_upper=np.where(stays, problem.row_upper, np.inf),
+    )

@@ -14,9 +14,11 @@ _MOST_SHOWN = 20
 _MEANINGS = {
     Role.AGGREGATED: "aggregated",
     Role.MERGED: "merged as scenarios",
+    Role.PART: "in parts",
     Role.LINKING: "linking",
     Role.BLOCK: "within blocks",
     Role.KEPT: "kept",
+    Role.REMOVED: "removed",
 }
 
 

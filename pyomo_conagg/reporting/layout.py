@@ -12,7 +12,7 @@ from ..problem.problem import Problem
 from ..structure.plan import Decision, Plan, Role
 
 _MOST_BANDS = 4  # for each role
-_ROLES = (Role.LINKING, Role.AGGREGATED, Role.MERGED, Role.BLOCK, Role.KEPT)
+_ROLES = (Role.LINKING, Role.AGGREGATED, Role.MERGED, Role.PART, Role.BLOCK, Role.KEPT)
 
 
 class Band(NamedTuple):
@@ -38,13 +38,13 @@ class Layout:
 
 
 def lay_out(problem: Problem, plan: Plan) -> Layout:
-    """Aggregated rows go by group. Blocks and scenarios go down the diagonal."""
+    """Aggregated rows go by group. Blocks, scenarios and parts go down the diagonal."""
     pattern, bands = problem.pattern, []
     zones = [Zone("variables", np.arange(problem.columns))]
     for role in _ROLES:
         decisions = [each for each in plan.decisions if each.role is role and len(each.rows)]
         decisions.sort(key=lambda each: -len(each.rows))
-        if decisions and role in (Role.MERGED, Role.BLOCK):
+        if decisions and role in (Role.MERGED, Role.PART, Role.BLOCK):
             rows, zones = _diagonal(pattern, _rows_of(decisions), plan)
             bands.append(Band(_name_of(decisions), role, rows))
             continue
@@ -70,14 +70,16 @@ def _diagonal(pattern: Matrix, rows: Ints, plan: Plan) -> tuple[Ints, list[Zone]
     """The rows and the columns, sorted by the independent piece that they belong to."""
     part = pattern[rows]
     shared: Bools = np.bincount(part.indices, minlength=part.shape[1]) == 0
+    owners = "blocks"
     if plan.scenarios:
-        shared[plan.scenarios.columns] = True
+        shared[plan.scenarios.columns], owners = True, "scenarios"
+    elif plan.parts:
+        shared[plan.parts.core_columns], owners = True, "parts"
     own, nodes = ~shared[part.indices], sum(part.shape)
     edges = (entry_rows(part)[own], len(rows) + part.indices[own])
     graph = sparse.coo_array((np.ones(len(edges[0]), dtype=bool), edges), shape=(nodes, nodes))
     pieces = connected_components(graph, directed=False)[1]
     columns = np.argsort(pieces[len(rows) :], kind="stable")
-    owners = "scenarios" if plan.scenarios else "blocks"
     zones = [
         Zone("shared", np.flatnonzero(shared)),
         Zone(f"within {owners}", columns[~shared[columns]]),

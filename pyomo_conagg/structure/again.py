@@ -11,7 +11,15 @@ from .plan import Hints, Plan
 from .scenarios import Scenarios
 
 # These say only which rows are left out and how they are grouped, which suits any numbers.
-_FREE_OF_NUMBERS = ("is_complicating", "partitions", "decisions", "notes", "forced")
+_FREE_OF_NUMBERS = (
+    "is_complicating",
+    "partitions",
+    "decisions",
+    "notes",
+    "forced",
+    "parts",
+    "no_parts",
+)
 
 
 class Planner:

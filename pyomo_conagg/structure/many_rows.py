@@ -11,6 +11,8 @@ from .families import as_ranges, pooled, take_rows
 from .partitions import Partitions
 from .plan import Decision, Hints, Plan, Role
 
+_REMOVED = "they only define a variable, or follow from other rows"
+
 
 def may_be_aggregated(problem: Problem) -> Bools:
     """All rows but the constant, the unlimited, and the nonlinear with two limits."""
@@ -58,10 +60,15 @@ def plan_rows(problem: Problem, complicating: Bools, hints: Hints, reason: str) 
     """The plan that aggregates these rows, in the groups that the user or their likeness gives."""
     partitions = Partitions(problem, complicating, hints.groups)
     is_logical = _is_logical(problem)
+    is_removed = np.diff(problem.pattern.indptr) == 0
+    is_removed &= np.isinf(problem.row_lower) & np.isinf(problem.row_upper)
     decisions = []
     for family in problem.families:
         is_chosen = complicating[family.rows]
         chosen, kept = family.rows[is_chosen], family.rows[~is_chosen]
+        removed, kept = kept[is_removed[kept]], kept[~is_removed[kept]]
+        if len(removed):
+            decisions.append(Decision(family.name, removed, Role.REMOVED, _REMOVED))
         if len(chosen):
             grouping = partial(partitions.describe, chosen)
             decisions.append(Decision(family.name, chosen, Role.AGGREGATED, reason, grouping))

@@ -10,16 +10,18 @@ import numpy as np
 from ..presolve.reduction import Chain
 from ..problem.arrays import Bools, Ints
 from .blocks import Blocks
+from .parts import UnlikeParts
 from .scenarios import Scenarios
 
 
 @dataclass(frozen=True)
 class Hints:
-    """The options `complicating`, `keep` and `groups`, as arrays over the rows."""
+    """The options `complicating`, `keep` and `groups` over the rows, and `shared` over columns."""
 
     complicating: Bools | None = None
     keep: Bools | None = None
     groups: int | Ints | None = None  # a count, each row's group, or None for "auto"
+    shared: Bools | None = None
 
 
 class Role(enum.Enum):
@@ -30,6 +32,8 @@ class Role(enum.Enum):
     MERGED = "merged"  # it belongs to a scenario
     LINKING = "linking"
     BLOCK = "block"
+    PART = "in parts"
+    REMOVED = "removed"  # by presolve
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +52,7 @@ class Plan:
     """How a problem is to be solved.
 
     Each of `partitions` gives every row its group, or -1 for none. A row may be in several groups,
-    one in each partition. The first holds all complicating rows but those of scenarios.
+    one in each partition. The first holds all complicating rows but those of scenarios and parts.
     """
 
     is_complicating: Bools
@@ -58,6 +62,8 @@ class Plan:
     forced: bool = False  # the user chose the complicating rows
     linearised: Bools | None = None  # the rows that a subsolver gets only tangents of
     scenarios: Scenarios | None = None
+    parts: UnlikeParts | None = None  # beside `scenarios`, they are for when merging gives way
+    no_parts: str = ""  # why there are none, if they were looked for
     blocks: Blocks | None = None
     lifted: Chain | None = None  # what the blocks are of, if that has more variables
 
@@ -76,13 +82,16 @@ class Plan:
         return Plan(self.is_complicating[rows], partitions, forced=self.forced)
 
     def rows_only(self) -> "Plan":
-        """The plan without its blocks and its scenarios, whose rows are then kept."""
+        """The plan without its blocks, scenarios and parts, whose rows are then kept."""
         if self.blocks:
             return Plan.keeping_all(len(self.is_complicating))
-        if not self.scenarios:
-            return self
         in_core = np.zeros(len(self.is_complicating), dtype=bool)
-        in_core[self.scenarios.rows] = True
+        if self.scenarios:
+            in_core[self.scenarios.rows] = True
+        elif self.parts:
+            in_core[self.parts.core_rows] = True
+        else:
+            return self
         return Plan(self.is_complicating & in_core, self.partitions, forced=self.forced)
 
     @classmethod

@@ -22,7 +22,7 @@ class Scenarios:
 
 
 def find_scenarios(
-    problem: Problem, allowed: Bools, is_named: bool, notes: list[str]
+    problem: Problem, allowed: Bools, is_named: bool, notes: list[str], shared: Bools | None = None
 ) -> Scenarios | None:
     """Copies made of `allowed` rows, if there are enough. `notes` is told of any passed over."""
     fewest = tuning.FEWEST_NAMED_COPIES if is_named else tuning.FEWEST_COPIES
@@ -30,7 +30,7 @@ def find_scenarios(
         fewest if is_named else tuning.FEWEST_MERGED_ROWS
     ):
         return None
-    for is_shared in _guesses(problem):
+    for is_shared in _guesses(problem) if shared is None else [shared | is_nonlinear(problem)]:
         found = split_off_copies(problem, is_shared, allowed, fewest, notes, may_sum=True)
         merged = problem.rows - len(found.rows)
         if is_named and found.families and merged >= 0.8 * allowed.sum():
@@ -56,7 +56,7 @@ def split_off_copies(
     columns = np.flatnonzero(~is_shared).astype(np.int32)
     own = problem.matrix[:, columns]
     own = sparse.csr_array((own.data, columns[own.indices], own.indptr), problem.matrix.shape)
-    is_sum = _summing_rows(np.diff(own.indptr)) & may_sum
+    is_sum = summing_rows(np.diff(own.indptr)) & may_sum
     if is_sum.any():
         own.data[is_sum[entry_rows(own)]] = 0
         own.eliminate_zeros()
@@ -93,15 +93,18 @@ def _are_ranges(problem: Problem, parts: Parts, sums: Matrix) -> Bools:
     return is_idle & (problem.row_lower[rows] == problem.row_upper[rows])
 
 
+def is_nonlinear(problem: Problem) -> Bools:
+    """The variables in nonlinear terms or rows. They must be shared, as scenarios are linear."""
+    is_nonlinear = problem.is_in_curve.copy()
+    if problem.nonlinear_rows:
+        is_nonlinear[problem.pattern[problem.nonlinear_rows.rows].indices] = True
+    return is_nonlinear
+
+
 def _guesses(problem: Problem) -> Iterator[Bools]:
     """Sets of shared variables to try: those in more rows than some count that marks a gap."""
     counts = np.bincount(problem.matrix.indices, minlength=problem.columns)
-    is_curved = np.zeros(problem.columns, dtype=bool)
-    if problem.nonlinear_objective:
-        is_curved[problem.nonlinear_objective.pattern.indices] = True
-    if problem.nonlinear_rows:
-        is_curved[problem.pattern[problem.nonlinear_rows.rows].indices] = True
-
+    is_curved = is_nonlinear(problem)
     distinct, columns = np.unique(counts[~is_curved], return_counts=True)
     is_likely = (distinct[:-1] <= tuning.LARGEST_COPY) & (
         np.cumsum(columns)[:-1] >= problem.columns / 3
@@ -115,7 +118,7 @@ def _guesses(problem: Problem) -> Iterator[Bools]:
         yield is_curved
 
 
-def _summing_rows(lengths: Ints) -> Bools:
+def summing_rows(lengths: Ints) -> Bools:
     """The few rows that have far more unshared variables than the others."""
     ranked = np.sort(lengths[lengths > 0])
     usual = (

@@ -150,7 +150,7 @@ class Master:
             self._restate(parents[0] if len(parents) == 1 else None)
         for at, separation in enumerate(verdict.separations):
             self.add(at, separation.cuts)
-            if separation.trust_region and not refinements and self.phase is not Phase.INTEGER:
+            if separation.trust_region and not refinements:
                 self.box.trust(separation.trust_region)
 
     def binding(self, separator: int) -> Ints:

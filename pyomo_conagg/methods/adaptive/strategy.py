@@ -14,6 +14,7 @@ from ..task import Task
 from .blocks import BY_BLOCKS
 from .forms import Form, solve_by_tangents, solve_directly, solve_with
 from .kelley import BY_ROWS
+from .separators.parts.separator import BY_PARTS
 from .separators.rows import TOO_SLOW
 from .separators.scenarios.separator import BY_SCENARIOS
 
@@ -22,6 +23,7 @@ DIRECTLY = Form("directly", "Ipopt fails", lambda plan: True, solve_directly)
 FORMS = (
     BY_BLOCKS,
     BY_SCENARIOS,
+    BY_PARTS,
     BY_ROWS,
     DIRECTLY,
 )

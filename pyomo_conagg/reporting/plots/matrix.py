@@ -9,11 +9,12 @@ from ...problem.arrays import Floats, Ints, Matrix
 from ...structure.plan import Role
 from ..layout import Layout
 from ..tables import counted
-from .canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, label, say_empty
+from .canvas import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, label, say_empty
 
 _COLOURS = {
     Role.AGGREGATED: ORANGE,
     Role.MERGED: GREEN,
+    Role.PART: SKY,
     Role.LINKING: PURPLE,
     Role.BLOCK: BLUE,
     Role.KEPT: GREY,
