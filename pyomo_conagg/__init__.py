@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from .errors import ModelError, OptionError
+from .lazy.constraint import LazyConstraint
 from .plugin import register
 from .version import __version__
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from .plugin.compare import compare
     from .plugin.explain import explain
 
-__all__ = ["ModelError", "OptionError", "__version__", "compare", "explain"]
+__all__ = ["LazyConstraint", "ModelError", "OptionError", "__version__", "compare", "explain"]
 
 register()
 

@@ -273,3 +273,32 @@ FAR_SHARE = 0.05
 
 # The next solve starts with at most this many cuts for each variable, of which one can be tight.
 REMEMBERED_PER_VARIABLE = 4
+
+# --- Lazy constraints ---
+
+# A call of a rule on stand-ins costs what some tens of rows do. A batch may be split into this
+# many calls, and one more for each so many rows. Past that, building the rows is faster.
+FREE_RULE_CALLS = 40
+ROWS_FOR_A_RULE_CALL = 100
+
+# Fewer rows are built faster than they are batched. That counts in indexed Blocks, which come in
+# thousands, and for templates. Any other LazyConstraint is tried, so that its note comes early.
+FEWEST_BATCHED = 100
+
+# A large constraint is first tried on this many rows, which may split as often as so many could.
+PROBED_ROWS = 1024
+PROBE_STANDS_FOR = 25_000
+
+# Memory is counted in entries of the matrix. A row's limits and numbers weigh as much as these.
+ENTRIES_FOR_A_ROW = 4
+
+# Batches of this size make the cost of a call negligible, and take some tens of megabytes.
+BATCH_ENTRIES = 4e6
+
+# A constraint with more entries is computed again for each sweep, as holding it would take
+# gigabytes. That needs far more rows than variables, since it leaves constraint generation alone.
+MOST_HELD_ENTRIES = 3e7
+STREAMED_ROWS_PER_VARIABLE = 20
+
+# A sweep keeps the worst rows up to this size. The more it keeps, the fewer sweeps are needed.
+SWEPT_ENTRIES = 1e6

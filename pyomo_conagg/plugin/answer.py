@@ -12,6 +12,7 @@ from ..problem.arrays import Floats, Ints
 from ..problem.check import reduced_costs
 from ..problem.solution import Solution
 from ..reading.model import Reading
+from ..reading.row_list import RowList
 from ..reporting.report import ConflictingRow, TightRow
 from ..structure.plan import Plan
 
@@ -29,14 +30,15 @@ class Answer:
     reading: Reading | None
     solution: Solution
     shards: "ShardAnswers | None" = None
+    unseen_rows: int = 0  # those of a LazyConstraint that were checked, and never held
 
     @property
-    def rows(self) -> list[Any]:
-        return self.reading.rows if self.reading else []
+    def rows(self) -> RowList:
+        return self.reading.rows if self.reading else RowList()
 
     @property
     def row_count(self) -> int:
-        return len(self.rows) + (self.shards.rows if self.shards else 0)
+        return len(self.rows) + self.unseen_rows + (self.shards.rows if self.shards else 0)
 
     @property
     def variables(self) -> list[Any]:
@@ -98,8 +100,9 @@ class Answer:
         values = source() if source else None
         if values is None or self.reading is None:
             return None
-        if name != "rc":
-            return list(zip(self.rows, values.tolist(), strict=True))
+        if name != "rc":  # a lazy row is built for this only if its value is not zero
+            numbers, rows = self.rows.existing(np.flatnonzero(values))
+            return list(zip(rows, values[numbers].tolist(), strict=True))
         entries = list(zip(self.variables, values.tolist(), strict=True))
         if not self.shards:
             fixed = self.reading.fixed
@@ -114,13 +117,19 @@ class Answer:
 
     def load_suffixes(self) -> None:
         """Clear every import suffix, and fill the outermost of each name that conagg knows."""
-        filled = set()
+        filled, lazy = set(), self.reading.lazy if self.reading else []
+        for constraint in lazy:
+            constraint.zero_later_rows_in(None)
         for suffix in self.reading.suffixes if self.reading else ():
             if suffix.import_enabled():
                 suffix.clear()
                 if suffix.local_name not in filled:
                     filled.add(suffix.local_name)
-                    suffix.update(self.suffix(suffix.local_name) or ())
+                    entries = self.suffix(suffix.local_name)
+                    for constraint in lazy if entries is not None else ():
+                        if suffix.local_name == "dual":
+                            constraint.zero_later_rows_in(suffix)
+                    suffix.update(entries or ())
 
     def tight_rows(self) -> list[TightRow]:
         rows = self._weightiest(self.solution.multipliers)
@@ -140,7 +149,23 @@ class Answer:
             matter = np.minimum(problem.row_upper - bodies, bodies - problem.row_lower) < 1e-6
         return [self.rows[row] for row in np.flatnonzero(matter).tolist()]
 
-    def weighted(self, plan: Plan) -> tuple[list[Any], Ints, Floats | None]:
+    def rows_in_proof(self) -> Ints:
+        """Those with a multiplier, or with a weight in the proof of infeasibility."""
+        solution = self.solution
+        weights = solution.conflict if solution.multipliers is None else solution.multipliers
+        if weights is not None or self.reading is None or solution.point is None:
+            return np.flatnonzero([] if weights is None else weights)
+        if not any(self.rows.from_rules()):
+            return np.zeros(0, dtype=int)
+        # Branch and bound leaves no multipliers, so some rows at their limits stand in.
+        problem = self.reading.problem
+        bodies = problem.bodies(solution.point)
+        tight = np.flatnonzero(
+            np.minimum(problem.row_upper - bodies, bodies - problem.row_lower) < 1e-6
+        )
+        return tight[:: 1 + len(tight) // _MOST_NAMED]
+
+    def weighted(self, plan: Plan) -> tuple[RowList, Ints, Floats | None]:
         """All rows, the complicating ones among them, and their final weights."""
         solution = self.solution
         weights = solution.conflict if solution.multipliers is None else solution.multipliers

@@ -1,6 +1,6 @@
 """Turns the options that name Pyomo components into arrays over the rows."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -40,16 +40,10 @@ def plan_for(
     return make_plan(problem, hints, adaptive=adaptive)
 
 
-def is_among(reading: Reading, rows: Iterable[Any]) -> Bools:
-    """Which of the reading's rows are among these."""
-    wanted = set(map(id, rows))
-    return np.fromiter(map(wanted.__contains__, map(id, reading.rows)), bool, len(reading.rows))
-
-
 def _mask(reading: Reading, problem: Problem, selection: Any, option: str) -> Bools | None:
     if selection is None:
         return None
-    is_named = is_among(reading, selected_rows(selection, reading.model, option))
+    is_named = reading.rows.among(selected_rows(selection, reading.model, option))
     return np.pad(is_named, (0, problem.rows - len(is_named)))
 
 

@@ -38,11 +38,14 @@ class Kept:
         self._last: tuple[Reading, Chain] | None = None  # what the advice is numbered by
 
     def read(
-        self, model: Any, progress: Callable[[int, int], None] = lambda done, total: None
+        self,
+        model: Any,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+        **options: Any,
     ) -> Reading:
         """The model as it is now."""
         edited = partial(collect, edits=self.edits)
-        return read(model, progress, collect=edited, read_rows=self._read_rows)
+        return read(model, progress, collect=edited, read_rows=self._read_rows, **options)
 
     def presolve(self, reading: Reading, settings: Settings) -> Chain:
         """Presolve, and bring the advice over to the result's rows and columns."""
@@ -74,7 +77,7 @@ def _moves(
     old: Reading, old_chain: Chain, new: Reading, new_chain: Chain
 ) -> tuple[Ints, Ints] | None:
     """The old number of each presolved row and column, or None if all have kept theirs."""
-    rows = places_among(new.rows, old.rows)
+    rows = new.rows.places_in(old.rows)
     added = np.arange(new_chain.problem.rows - len(rows)) + old.problem.rows
     rows = np.append(rows, np.where(added < old_chain.problem.rows, added, UNKNOWN))
     variables = places_among(new.variables, old.variables)

@@ -16,6 +16,8 @@ from ..methods.task import Task
 from ..presolve.reduction import Chain
 from ..problem.solution import Solution, Status
 from ..reading.model import assuming_convex, garbage_collection_paused
+from ..reading.recheck import build_misread
+from ..reading.separated import NonlinearRows
 from ..reading.visitor import SLOW_NOTE, fast_walk_fits
 from ..reporting.log import Log
 from ..reporting.report import Report, Seconds
@@ -25,6 +27,7 @@ from ..structure.plan import Plan
 from .answer import Answer
 from .hints import plan_for
 from .kept import Kept
+from .lazy_rows import require_searchable, solve_by_searches
 from .options import Call
 from .pyomo_subsolver import PyomoSubsolver, find_solver
 from .relaxed import relaxed_model
@@ -53,7 +56,7 @@ class Run:
         answer, solution = self.answer, self.answer.solution
         tight, conflicting = answer.tight_rows(), answer.conflicting_rows()
         relax = None
-        if self.plan and answer.reading and not answer.shards:
+        if self.plan and answer.reading and not (answer.shards or answer.reading.lacks_rows):
             problem = answer.reading.problem
             doubted = (problem, answer.variables) if problem.convexity.where else None
             relax = partial(relaxed_model, self.model, *answer.weighted(self.plan), doubted)
@@ -97,7 +100,7 @@ def solving(model: Any, call: Call, kept: Kept | None = None) -> Iterator[Run]:
         out_of_time = Solution(Status.TIME_LIMIT, call.settings.method)
         run = Run(model, call, clock, log, Answer(None, out_of_time))
         try:
-            run.answer = _solve(run, kept)
+            run.answer = _solve_until_settled(run, kept)
         except (Stopped, KeyboardInterrupt) as stop:
             if clock.interrupted or isinstance(stop, KeyboardInterrupt):
                 interrupted = replace(out_of_time, status=Status.INTERRUPTED)
@@ -109,7 +112,20 @@ def solving(model: Any, call: Call, kept: Kept | None = None) -> Iterator[Run]:
             yield run
 
 
-def _solve(run: Run, kept: Kept) -> Answer:
+def _solve_until_settled(run: Run, kept: Kept) -> Answer:
+    """Solve again if a lazy row turns out to be nonlinear, or not to be what a batch made of it."""
+    yielded: list[Any] = []
+    while True:
+        try:
+            answer = _solve(run, kept, yielded)
+        except NonlinearRows as found:
+            yielded += found.args
+        else:
+            if not (answer.reading and build_misread(answer.reading, answer.rows_in_proof())):
+                return answer
+
+
+def _solve(run: Run, kept: Kept, yielded: list[Any]) -> Answer:
     settings, clock, log = run.call.settings, run.clock, run.log
     solver, keys = find_solver(settings), shard_keys(settings)
 
@@ -119,22 +135,26 @@ def _solve(run: Run, kept: Kept) -> Answer:
 
     if not fast_walk_fits():
         log.note(SLOW_NOTE)
-    reading = read_core(run.model) if keys else kept.read(run.model, progress)
+    lazily = {"may_stream": settings.method == "adaptive", "more_rows": yielded}
+    reading = read_core(run.model) if keys else kept.read(run.model, progress, **lazily)
+    require_searchable(reading, settings)
     reading = assuming_convex(reading) if settings.assume_convex else reading
     require_subsolver_for(reading.problem, settings, is_external=solver is not None)
     run.answer = replace(run.answer, reading=reading)
     run.spent_on("reading")
 
-    presolved = Chain(reading.problem) if keys else kept.presolve(reading, settings)
+    is_whole = not keys and not reading.lacks_rows  # else no reduction would be valid
+    presolved = kept.presolve(reading, settings) if is_whole else Chain(reading.problem)
     problem = presolved.problem
     run.plan = (
         Plan.keeping_all(problem.rows)
         if keys
         else plan_for(reading, presolved, settings, kept.make_plan)
     )
+    run.plan = run.plan if is_whole else run.plan.rows_only()
     run.spent_on("structure")
     log.detected(problem, run.plan)
-    for sentence in run.plan.notes:
+    for sentence in (*reading.notes, *run.plan.notes):
         log.note(sentence)
     if not problem.convexity.proven:
         remedy = "" if problem.convexity.disproven else " If it is convex, pass assume_convex=True."
@@ -150,6 +170,8 @@ def _solve(run: Run, kept: Kept) -> Answer:
 
         sharded = solve_sharded(run.model, problem, keys, context, built, log.iteration)
         return Answer(reading, *sharded)
+    if reading.lacks_rows:
+        return solve_by_searches(reading, Task(problem, run.plan, context), log.iteration)
     solution = kept.drive(Task(problem, run.plan, context), presolved, log.iteration)
     return Answer(reading, solution)
 

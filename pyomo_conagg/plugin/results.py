@@ -18,6 +18,7 @@ from pyomo.contrib.solver.common.util import (
     NoSolutionError,
 )
 
+from ..lazy.constraint import LazyConstraint
 from ..problem.solution import Solution, Status
 from .answer import Answer
 from .pipeline import Run
@@ -33,6 +34,15 @@ _CONDITIONS = {
     Status.INTERRUPTED: TerminationCondition.interrupted,
     Status.STALLED: TerminationCondition.minStepLength,
 }
+
+
+class _Duals(dict[Any, float]):
+    """A lazy row that was not built when the duals were listed has a dual of 0."""
+
+    def __missing__(self, row: Any) -> float:
+        if isinstance(row.parent_component(), LazyConstraint) and row.active:
+            return 0.0
+        raise KeyError(row)
 
 
 class Loader(SolutionLoader):
@@ -69,7 +79,7 @@ class Loader(SolutionLoader):
         found = self._answer.suffix("dual")
         if found is None:
             raise NoDualsError
-        duals = dict(found)
+        duals = _Duals(found)
         return duals if cons_to_load is None else {row: duals[row] for row in cons_to_load}
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:

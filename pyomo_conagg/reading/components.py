@@ -1,6 +1,6 @@
 """Finds a model's active rows and its objective, and refuses what cannot be solved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,12 +8,15 @@ import numpy as np
 from pyomo.core import Block, Constraint, LogicalConstraint, Objective, SOSConstraint, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.constraint import TemplateConstraintData
 from pyomo.core.kernel.base import ICategorizedObject
 from pyomo.dae import DerivativeVar, Integral
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.network import Arc
 
 from ..errors import ModelError
+from ..lazy.constraint import LazyConstraint
+from ..lazy.separated import SeparatedConstraint
 from ..problem.arrays import Ints
 from ..problem.problem import Family
 from .edits import Edits
@@ -41,6 +44,20 @@ class Components:
     objective: Any = None
     suffixes: list[Any] = field(default_factory=list)
     fixed: list[Any] = field(default_factory=list)  # variables, whether they occur or not
+    variables: list[Any] = field(default_factory=list)  # whole components
+    whole: list[tuple[str, Any]] = field(default_factory=list)  # constraints to read as arrays
+    separated: list[Any] = field(default_factory=list)
+
+    def add_family(self, path: str, rows: list[Any]) -> None:
+        if rows:
+            numbers = np.arange(len(self.rows), len(self.rows) + len(rows), dtype=np.int32)
+            self.families.append(Family(path, numbers, _Axes(rows)))
+            self.rows += rows
+
+    def add_yielded(self, rows: Sequence[Any]) -> None:
+        """Rows that the functions of `separated` have given."""
+        for each in self.separated:
+            self.add_family(each.name, [row for row in rows if row.parent_component() is each])
 
     def with_expressions(self) -> Iterator[Any]:
         """The objective and the rows."""
@@ -56,30 +73,34 @@ def collect(model: Any, edits: Edits | None = None) -> Components:
     members: dict[str, list[Any]] = {}
     references: dict[str, list[Any]] = {}
     objectives: dict[int, Any] = {}
+    by_hand = (*edits.added.values(), *edits.removed.values()) if edits else ()
+    edited = {id(row.parent_component()) for row in by_hand}
     for path, component in _active_components(model):
         kind = component.ctype
-        if kind is Constraint:
+        if type(component) is SeparatedConstraint:
+            found.separated.append(component)
+        elif kind is Constraint and _is_whole(component) and id(component) not in edited:
+            found.whole.append((path, component))
+        elif kind is Constraint:
             refuse_complementarity(component)
             home = references if component.is_reference() else members
-            home.setdefault(path, []).extend(_active_data(component))
+            home.setdefault(path, []).extend(active_data(component))
         elif kind is Objective:
-            objectives.update((id(data), data) for data in _active_data(component))
+            objectives.update((id(data), data) for data in active_data(component))
         elif kind is Suffix:
             refuse_ordered_sets(component)
             found.suffixes.append(component)
         elif kind is Var:
+            found.variables.append(component)
             found.fixed += [each for each in component._data.values() if each._fixed]
         elif kind in _REMEDIES or isinstance(component, ActiveComponent):
             _refuse(component)
 
     if edits:
         edits.overrule(members, references, objectives)
-    _add_unseen(references, members)
+    _add_unseen(references, members, {id(component) for _, component in found.whole})
     for path, rows in members.items():
-        if rows:
-            numbers = np.arange(len(found.rows), len(found.rows) + len(rows), dtype=np.int32)
-            found.families.append(Family(path, numbers, _Axes(rows)))
-            found.rows += rows
+        found.add_family(path, rows)
     if len(objectives) > 1:
         names = ", ".join(f"'{each.name}'" for each in list(objectives.values())[:5])
         raise ModelError(f"Several objectives are active: {names}. Deactivate all but one.")
@@ -119,21 +140,33 @@ def _active_components(model: Any) -> Iterator[tuple[str, Any]]:
                 yield path, component
                 continue
             path += "[*]." if component.is_indexed() else "."
-            for child in _active_data(component):
+            for child in active_data(component):
                 if id(child) not in seen:
                     seen.add(id(child))
                     blocks.append((path, child))
 
 
-def _active_data(component: Any) -> list[Any]:
+def _is_whole(constraint: Any) -> bool:
+    """Whether there may be a faster way to read it than row by row."""
+    if isinstance(constraint, LazyConstraint):
+        return constraint.unbuilt is not None or bool(constraint.slow_because)
+    if type(data := constraint._data) is dict:
+        return type(next(reversed(data.values()), None)) is TemplateConstraintData
+    return type(constraint).__name__ == "MatrixConstraint"  # Pyomo has two
+
+
+def active_data(component: Any) -> list[Any]:
     data = component._data
     return [each for each in (data if type(data) is dict else component).values() if each._active]
 
 
-def _add_unseen(references: dict[str, list[Any]], members: dict[str, list[Any]]) -> None:
+def _add_unseen(
+    references: dict[str, list[Any]], members: dict[str, list[Any]], whole: set[int]
+) -> None:
     """A Reference counts only for rows that are not in the model under their own name."""
     seen = {id(row) for rows in members.values() for row in rows} if references else set()
     for path, rows in references.items():
+        rows = [row for row in rows if id(row.parent_component()) not in whole]
         unseen = {id(row): row for row in rows if id(row) not in seen}
         members.setdefault(path, []).extend(unseen.values())
         seen.update(unseen)

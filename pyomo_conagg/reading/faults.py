@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from pyomo.core.base.param import Param
 
 from ..errors import ModelError
@@ -16,6 +17,23 @@ def unreadable(component: Any, error: Exception) -> ModelError:
 def not_finite(component: Any, what: str) -> ModelError:
     """The error for a row or an objective that holds a NaN or an infinity."""
     return ModelError(f"{_label(component)} has {what}. Replace it with a finite number.")
+
+
+def require_finite(rows: Any, owners: Any, variables: list[Any]) -> None:
+    """`rows` are `Rows` over these variables, and `owners` has the component of each."""
+    matrix = rows.matrix
+    if not np.isfinite(matrix.data).all():
+        entry = int(np.isfinite(matrix.data).argmin())
+        owner = owners[np.searchsorted(matrix.indptr, entry, side="right") - 1]
+        name = variables[matrix.indices[entry]].name
+        raise not_finite(owner, f"the coefficient {matrix.data[entry]} on '{name}'")
+    for what, numbers, valid in (
+        ("the constant", rows.constant, np.isfinite(rows.constant)),
+        ("the lower limit", rows.lower, rows.lower < np.inf),
+        ("the upper limit", rows.upper, rows.upper > -np.inf),
+    ):
+        if not valid.all():
+            raise not_finite(owners[valid.argmin()], f"{what} {numbers[valid.argmin()]}")
 
 
 def missing_value(expression: Any) -> str | None:

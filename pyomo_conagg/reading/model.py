@@ -11,14 +11,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..lazy.constraint import LazyConstraint
 from ..problem.arrays import Floats, Matrix
 from ..problem.convexity import judge_convexity
 from ..problem.problem import Problem
+from .bulk import Bulk
 from .components import Components, collect
-from .faults import not_finite, unreadable
+from .faults import require_finite, unreadable
 from .meaning import refuse_impossible_values
 from .nonlinear import read_functions, without_fixed
+from .row_list import RowList
 from .rows import Columns, Rows, over_free, read_rows
+from .streamed import Streamed
 from .variables import fixed_values, opened, read_variables
 from .visitor import new_walk
 from .walk import Walk
@@ -39,11 +43,19 @@ class Reading:
 
     problem: Problem
     model: Any
-    rows: list[Any]
+    rows: RowList
     variables: list[Any]
     objective: Any  # None where the model has none
     suffixes: list[Any]
     fixed: Fixed
+    notes: list[str]
+    lazy: list[LazyConstraint]
+    streamed: list[Streamed]  # these and the next have rows that the problem lacks
+    separated: list[Any]
+
+    @property
+    def lacks_rows(self) -> bool:
+        return bool(self.streamed or self.separated)
 
 
 def read(
@@ -51,23 +63,31 @@ def read(
     progress: Callable[[int, int], None] = lambda done, total: None,
     first: Sequence[Any] = (),
     *,
+    may_stream: bool = False,
+    more_rows: Sequence[Any] = (),
     collect: Callable[[Any], Components] = collect,
     read_rows: Callable[..., Rows] = read_rows,
 ) -> Reading:
     """Read a model, and change nothing in it. `progress` is told of the rows done, now and then.
 
-    The free variables among `first` get the first columns, whether they occur or not. A solver
+    The free variables among `first` get the first columns, whether they occur or not. If it
+    `may_stream`, a LazyConstraint with too many rows is left out of the problem. A solver
     that has read the model before gives its own `collect` and `read_rows`.
     """
     with garbage_collection_paused():
         found = collect(model)
+        found.add_yielded(more_rows)
+        bulk = Bulk(found, progress, may_stream)
         walk, columns = new_walk(), Columns()
         columns.numbers([variable for variable in first if not variable._fixed])
         rows = read_rows(found.rows, walk, columns, lambda done: progress(done, len(found.rows)))
+        rows, owners, families = bulk.after(rows, columns)
+        if bulk.streamed or found.separated:  # their rows may have any variable
+            columns.numbers(bulk.possible_variables())
         sense = 1 if found.objective is None else int(found.objective.sense)
         objective = _read_objective(found.objective, sense, walk, columns)
         tick = partial(progress, len(found.rows), len(found.rows))
-        curved_rows = read_functions(rows.nonlinear, found.rows, columns, tick)
+        curved_rows = read_functions(rows.nonlinear, owners, columns, tick)
         curved_objective = read_functions(objective.nonlinear, [found.objective], columns, tick)
 
         fixed = np.array([each._fixed for each in columns.variables], dtype=bool)
@@ -75,9 +95,9 @@ def read(
         held = list(compress(columns.variables, fixed))
         values[fixed] = fixed_values(held)
         refuse_impossible_values(held, found.fixed, found.with_expressions())
-        for part, owners in ((rows, found.rows), (objective, [found.objective])):
-            part.matrix.resize(len(owners), len(fixed))
-            _require_finite(part, owners, columns.variables)
+        for part, components in ((rows, owners), (objective, [found.objective])):
+            part.matrix.resize(len(components), len(fixed))
+            require_finite(part, components, columns.variables)
         variables = list(compress(columns.variables, ~fixed))
 
         shift = rows.constant + rows.matrix @ values if values.any() else rows.constant
@@ -95,11 +115,11 @@ def read(
             upper=box.upper,
             integer=box.integer,
             start=box.start,
-            families=tuple(found.families),
+            families=(*found.families, *families),
             nonlinear_objective=curved_objective and without_fixed(curved_objective, fixed, values),
             nonlinear_rows=curved_rows and without_fixed(curved_rows, fixed, values),
             column_name=_Names(variables),
-            row_name=_Names(found.rows),
+            row_name=_Names(owners),
             objective_name=getattr(found.objective, "name", ""),
         )
         if not problem.is_linear:
@@ -107,7 +127,7 @@ def read(
         return Reading(
             problem,
             model,
-            found.rows,
+            owners,
             variables,
             found.objective,
             found.suffixes,
@@ -116,6 +136,10 @@ def read(
                 objective.matrix[:, np.flatnonzero(fixed)].toarray()[0],
                 rows.matrix[:, np.flatnonzero(fixed)],
             ),
+            bulk.notes,
+            [each for _, each in found.whole if isinstance(each, LazyConstraint)],
+            bulk.streamed,
+            found.separated,
         )
 
 
@@ -155,25 +179,9 @@ def _read_objective(objective: Any, sense: int, walk: Walk, columns: Columns) ->
     )
 
 
-def _require_finite(rows: Rows, owners: list[Any], variables: list[Any]) -> None:
-    matrix = rows.matrix
-    if not np.isfinite(matrix.data).all():
-        entry = int(np.isfinite(matrix.data).argmin())
-        owner = owners[np.searchsorted(matrix.indptr, entry, side="right") - 1]
-        name = variables[matrix.indices[entry]].name
-        raise not_finite(owner, f"the coefficient {matrix.data[entry]} on '{name}'")
-    for what, numbers, valid in (
-        ("the constant", rows.constant, np.isfinite(rows.constant)),
-        ("the lower limit", rows.lower, rows.lower < np.inf),
-        ("the upper limit", rows.upper, rows.upper > -np.inf),
-    ):
-        if not valid.all():
-            raise not_finite(owners[valid.argmin()], f"{what} {numbers[valid.argmin()]}")
-
-
 @dataclass(frozen=True, eq=False)
 class _Names:
-    components: list[Any]
+    components: Sequence[Any]
 
     def __call__(self, number: int) -> str:
         return str(self.components[number].name)

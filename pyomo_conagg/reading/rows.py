@@ -1,7 +1,7 @@
 """Reads rows into a sparse matrix, a batch at a time, so that Python lists stay short."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
 
@@ -16,7 +16,7 @@ from pyomo.core.expr.relational_expr import (
 from scipy import sparse
 
 from ..errors import ModelError
-from ..problem.arrays import Bools, Floats, Ints, Matrix
+from ..problem.arrays import Bools, Floats, Ints, Matrix, widened
 from .faults import unreadable
 from .walk import Walk, is_fixed
 
@@ -54,6 +54,23 @@ class Rows:
     upper: Floats
     constant: Floats
     nonlinear: Terms
+
+    def take(self, rows: Ints) -> "Rows":
+        """Some of them, as far as they are linear."""
+        return Rows(self.matrix[rows], self.lower[rows], self.upper[rows], self.constant[rows], {})
+
+
+def stacked(parts: list[Rows], columns: int) -> Rows:
+    """The linear parts of these rows, one below the other."""
+    parts = [replace(part, matrix=widened(part.matrix, columns), nonlinear={}) for part in parts]
+    if len(filled := [part for part in parts if len(part.lower)]) == 1:
+        return filled[0]
+    matrices = [sparse.csr_array((0, columns)), *(part.matrix for part in parts)]
+    lower, upper, constant = (
+        np.concatenate([np.zeros(0), *(getattr(part, name) for part in parts)])
+        for name in ("lower", "upper", "constant")
+    )
+    return Rows(sparse.vstack(matrices, format="csr"), lower, upper, constant, {})
 
 
 def read_rows(rows: list[Any], walk: Walk, columns: Columns, tick: Callable[[int], None]) -> Rows:

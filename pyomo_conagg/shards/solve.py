@@ -31,7 +31,7 @@ _FEW_ROWS = 1000
 
 def shard_keys(settings: Settings) -> list[Any] | None:
     """The keys, or None for a solve without shards. The options that go with them are checked."""
-    if settings.shards is None and settings.build_shard is None and settings.client is None:
+    if settings.shards is None and settings.build_shard is None:
         return None
     if settings.shards is None or settings.build_shard is None:
         raise OptionError("A sharded solve needs both options 'shards' and 'build_shard'.")

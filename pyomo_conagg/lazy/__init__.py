@@ -1,0 +1,1 @@
+"""`LazyConstraint`, and the means to call its rule on many indices at once."""

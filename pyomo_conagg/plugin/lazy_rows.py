@@ -1,0 +1,86 @@
+"""Solves a model that has rows outside its problem: streamed ones, or a function's."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+
+from scipy import sparse
+
+from ..context import Context
+from ..errors import OptionError
+from ..methods.adaptive.separators.found_rows import Searches
+from ..methods.driver import drive
+from ..methods.task import Task
+from ..presolve.reduction import Chain
+from ..problem.solution import Record
+from ..reading.found import Found
+from ..reading.model import Reading
+from ..reading.row_list import RowList
+from ..reading.separated import FunctionFailed, NonlinearRows, SeparatedRows
+from ..reading.streamed import StreamedRows, Sweeper
+from ..reading.sweep import Sweep
+from ..settings import Settings
+from .answer import Answer
+
+
+def require_searchable(reading: Reading, settings: Settings) -> None:
+    """Only the default method asks a function for rows."""
+    if reading.separated and (settings.method != "adaptive" or settings.shards is not None):
+        raise OptionError(
+            f"LazyConstraint '{reading.separated[0].name}' has a function for its rows, so the "
+            "model needs method='adaptive', and no 'shards'."
+        )
+
+
+def solve_by_searches(reading: Reading, task: Task, listen: Callable[[Record], None]) -> Answer:
+    """The answer's reading also has the rows that were found, and so they get their duals."""
+    context, tolerance = task.context, task.context.settings.feasibility_tol
+    with ExitStack() as stack:
+        functions = [SeparatedRows(each, reading, tolerance) for each in reading.separated]
+        sweeper_for = partial(_sweeper, context, stack)
+        sweeps = [
+            StreamedRows(each, reading, sweeper_for, context.note) for each in reading.streamed
+        ]
+        searches = Searches(task.problem, [*functions, *sweeps], context)
+        try:
+            solution = drive(replace(task, remote=searches), Chain(task.problem), listen)
+        except NonlinearRows as curved:
+            linear = (row for each in functions for part in each.owners for row in part)
+            raise NonlinearRows(*linear, *curved.args) from None
+        except FunctionFailed as failure:
+            error = failure.__cause__
+            assert error is not None
+            raise error from error.__cause__
+    for each in sweeps:
+        context.note(
+            f"The {each.unseen + each.found.rows:,} rows of LazyConstraint '{each.component.name}' "
+            f"were never held at once. Sweeps over all of them: {each.sweeps}."
+        )
+    solution = replace(
+        solution,
+        multipliers=searches.on_all_rows(solution.multipliers, solution.remote),
+        conflict=searches.on_all_rows(solution.conflict, solution.remote),
+        remote=(),
+    )
+    sources: list[Found] = [*functions, *sweeps]
+    whole = _with_found(replace(reading, problem=searches.whole()), sources)
+    return Answer(whole, solution, unseen_rows=sum(each.unseen for each in sources))
+
+
+def _sweeper(context: Context, stack: ExitStack, sweep: Sweep) -> Sweeper:
+    if context.settings.client is None:
+        return lambda values, most: [sweep.worst(values, most, context.clock.check)]
+    from ..shards.sweeps import on_workers
+
+    return on_workers(sweep, context, stack)
+
+
+def _with_found(reading: Reading, sources: list[Found]) -> Reading:
+    free = len(reading.variables)
+    fixed = [reading.fixed.matrix, *(each.rows.matrix[:, free:] for each in sources)]
+    return replace(
+        reading,
+        rows=RowList([*reading.rows.parts, *(part for each in sources for part in each.owners)]),
+        fixed=replace(reading.fixed, matrix=sparse.vstack(fixed, format="csr")),
+    )
