@@ -14,7 +14,9 @@ from ..presolve.reduction import Chain
 from ..problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
 from ..problem.solution import Record, Solution, Status
 from ..settings import PUBLISHED_MAX_ITER
-from ..subsolvers.integers import OutOfReach
+from ..subsolvers.base import Outcome
+from ..subsolvers.highs import solve_linear
+from ..subsolvers.integers import OutOfReach, completed
 from .catalogue import method_named
 from .checker import Checker, EquilibratedChecker, LocalChecker
 from .task import StoppedDirect, Task
@@ -23,6 +25,7 @@ from .witness import second_witness
 # A point that violates rows can lie below a true bound, by the violation times the multipliers.
 _PRICE_OF_VIOLATION = 100  # relative to the objective
 _ROUNDOFF = 1e-9
+_EXACT = 1e-13
 
 
 def drive(task: Task, presolved: Chain, listen: Callable[[Record], None]) -> Solution:
@@ -279,7 +282,22 @@ class _Run:
         is_near = self._problem.integer & (np.abs(point - point.round()) <= 1e-5)
         # Rounding first shows up a row that only the integrality tolerance satisfies.
         candidate = replace(candidate, point=np.where(is_near, point.round(), point) + 0.0)
-        return _Measured(candidate, *self._checker.measure(candidate))
+        found = _Measured(candidate, *self._checker.measure(candidate))
+        is_loose = _EXACT < found.violation <= self._settings.feasibility_tol
+        return self._completed(found) if is_loose and self._problem.integer.any() else found
+
+    def _completed(self, found: _Measured) -> _Measured:
+        """Beside a big-M, a violation within the tolerance may buy much. So solve for the rest."""
+        if self._task.remote or not self._problem.is_linear:
+            return found
+        rest = completed(self._problem, found.candidate.point, solve_linear, self._task.context)
+        if rest.outcome is Outcome.INFEASIBLE:
+            return found._replace(violation=math.inf)
+        if rest.outcome is not Outcome.OPTIMAL or rest.point is None:
+            return found
+        candidate = Candidate(rest.point)
+        exact = _Measured(candidate, *self._checker.measure(candidate))
+        return exact if exact.violation <= found.violation else found
 
     def _at(self, status: Status, found: _Measured) -> Solution:
         candidate, objective, violation = found

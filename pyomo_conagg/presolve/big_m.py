@@ -13,18 +13,21 @@ from ..errors import ModelError
 from ..problem.arrays import Bools, Floats, entry_rows, reduce_rows, with_entries
 from ..problem.check import proves_infeasible
 from ..problem.claims import Claim, Infeasible
+from ..problem.magnitudes import switches
 from ..problem.problem import Problem
 from ..settings import Settings
 from .propagation import propagate
 from .reduction import Reduction
 
 BIG_M = 1e4
-"""An integer's coefficient is a big-M if it is this many times the others of its row."""
+"""The coefficient of an integer or a fixed variable is a big-M at this many times the others."""
 
 HUGE_M = 1e8
 """From here on, branch and bound is wrong too often to be given the row."""
 
 _BEYOND_DOUBLES = 1e14  # beside such a number, one of about 1 has hardly a digit left
+_COARSE = 1e-4  # the roundoff of a limit, from which on it shows in an answer
+_INFINITE = 1e19  # a limit of 1e20 counts as none, and so does such a cost to a subsolver
 _SWEEPS = 8
 _FAR = 1e12  # sums with a larger bound in them lose their small terms, so it counts as none
 _MARGIN = 1e-3  # keeps the roundoff of the implied bounds from cutting anything off
@@ -35,15 +38,18 @@ class TightenedBigM(Reduction):
     """It has the same points. Only the continuous relaxation is smaller."""
 
     def postsolve(self, claim: Claim) -> Claim:
-        # A certificate may need the tighter rows. It then shows that integrality is the conflict.
-        needs_them = isinstance(claim, Infeasible) and not proves_infeasible(self.original, claim)
-        if needs_them and isinstance(claim, Infeasible) and proves_infeasible(self.problem, claim):
-            return replace(claim, weights=None)
-        return claim
+        if not isinstance(claim, Infeasible) or proves_infeasible(self.original, claim):
+            return claim
+        # A certificate that needs the tighter rows shows that integrality is the conflict.
+        return replace(claim, weights=None) if proves_infeasible(self.problem, claim) else claim
 
 
 def tighten_big_m(problem: Problem, settings: Settings) -> Reduction | None:
-    smaller = tightened(problem) if settings.method == "adaptive" else problem
+    if settings.method != "adaptive":
+        return None
+    _refuse_huge_costs(problem)
+    _refuse_rounded_limits(problem)
+    smaller = tightened(problem)
     return None if smaller is problem else TightenedBigM(problem, smaller)
 
 
@@ -63,22 +69,22 @@ def refuse_huge_numbers(presolved: Problem, written: Problem) -> None:
 
 
 def big_entries(problem: Problem, ratio: float = BIG_M) -> Bools:
-    """Which entries of the matrix are an integer's, and `ratio` times the scale of their row.
+    """Which entries are those of `switches`, and `ratio` times the scale of their row.
 
-    That scale is the largest coefficient of a continuous variable or, where there is none, the
-    smallest of an integer one. Equilibration has made it about 1, so less is only noise.
+    That scale is the largest coefficient of another variable or, where there is none, the
+    smallest of all. Equilibration has made it about 1, so less is only noise.
     """
     matrix = problem.matrix
     if (
-        not problem.integer.any()
+        not switches(problem).any()
         or max(matrix.data.max(initial=0), -matrix.data.min(initial=0)) < ratio / 16
     ):
         return np.zeros(matrix.nnz, dtype=bool)
-    sizes, is_integer = np.abs(matrix.data), problem.integer[matrix.indices]
-    largest = reduce_rows(np.maximum, matrix, np.where(is_integer, 0, sizes), 0)
+    sizes, is_switch = np.abs(matrix.data), switches(problem)[matrix.indices]
+    largest = reduce_rows(np.maximum, matrix, np.where(is_switch, 0, sizes), 0)
     smallest = reduce_rows(np.minimum, matrix, np.where(sizes > 0, sizes, np.inf), np.inf)
     scales = np.maximum(np.where(largest > 0, largest, smallest), 1 / 16)
-    return is_integer & (sizes >= ratio * scales[entry_rows(matrix)])
+    return is_switch & (sizes >= ratio * scales[entry_rows(matrix)])
 
 
 def tightened(problem: Problem, cutoff: float = np.inf) -> Problem:
@@ -91,32 +97,25 @@ def tightened(problem: Problem, cutoff: float = np.inf) -> Problem:
         return problem
     matrix, rows = problem.matrix, entry_rows(problem.matrix)
     has_upper = np.isfinite(problem.row_upper)
-    is_one_sided = (has_upper != np.isfinite(problem.row_lower)) & problem.is_linear_row
-
-    # Each row is read as `entries @ x <= limits`, and each variable is put where it loads it most.
     sides = np.where(has_upper, 1.0, -1.0)
-    entries = matrix.data * sides[rows]
-    limits = np.where(has_upper, problem.row_upper, -problem.row_lower)
+    entries, is_big, stated, switched_on = _switched_on(problem, is_big)
     lower, upper = _implied_bounds(problem, cutoff)
-    stated = np.where(entries > 0, problem.upper[matrix.indices], problem.lower[matrix.indices])
     implied = np.where(entries > 0, upper[matrix.indices], lower[matrix.indices])
-    is_big &= np.isfinite(stated) & is_one_sided[rows]
     worst = np.where(is_big, stated, np.where(entries == 0, 0, implied))
 
     def row_sums(terms: Floats) -> Floats:
         return np.bincount(rows, terms, problem.rows)
 
-    # The big terms and the limit cancel first, before they can swallow the small ones.
-    switched_on = limits - row_sums(np.where(is_big, entries * worst, 0))
     rest = np.where(is_big, 0, entries * worst)
     with np.errstate(invalid="ignore"):
         excess = row_sums(rest) - switched_on
         needed = np.maximum(excess + _MARGIN * (row_sums(np.abs(rest)) + np.abs(switched_on)), 1)
     # One step of such an integer away from its worst value makes the row hold in any case.
-    shrinks = is_big & (np.abs(entries) > 2 * needed[rows])
+    sizes = np.where((problem.lower == problem.upper)[matrix.indices], 1, needed[rows])
+    shrinks = is_big & (np.abs(entries) > 2 * sizes)
     if not shrinks.any():
         return problem
-    entries = np.where(shrinks, np.sign(entries) * needed[rows], entries)
+    entries = np.where(shrinks, np.sign(entries) * sizes, entries)
     limits = sides * (switched_on + row_sums(np.where(is_big, entries * worst, 0)))
     is_changed = row_sums(shrinks.astype(float)) > 0
     return replace(
@@ -125,6 +124,58 @@ def tightened(problem: Problem, cutoff: float = np.inf) -> Problem:
         row_lower=np.where(is_changed & ~has_upper, limits, problem.row_lower),
         row_upper=np.where(is_changed & has_upper, limits, problem.row_upper),
     )
+
+
+def _switched_on(problem: Problem, is_big: Bools) -> tuple[Floats, Bools, Floats, Floats]:
+    """Reads each row as `entries @ x <= limit`, with its big terms where they load it most.
+
+    Gives those entries, the big ones that have such a value, the values, and what is left of each
+    limit. The big terms and the limit thus cancel before they can swallow the small terms.
+    """
+    matrix, rows = problem.matrix, entry_rows(problem.matrix)
+    has_upper = np.isfinite(problem.row_upper)
+    is_one_sided = (has_upper != np.isfinite(problem.row_lower)) & problem.is_linear_row
+    entries = np.where(has_upper[rows], matrix.data, -matrix.data)
+    values = np.where(entries > 0, problem.upper[matrix.indices], problem.lower[matrix.indices])
+    is_big = is_big & np.isfinite(values) & is_one_sided[rows]
+    loads = np.bincount(rows, entries * np.where(is_big, values, 0), problem.rows)
+    return (
+        entries,
+        is_big,
+        values,
+        np.where(has_upper, problem.row_upper, -problem.row_lower) - loads,
+    )
+
+
+def _refuse_huge_costs(problem: Problem) -> None:
+    for column in np.flatnonzero(np.abs(problem.cost) > _INFINITE)[:1].tolist():
+        raise ModelError(
+            f"The objective's coefficient of '{problem.column_name(column)}' is too large beside "
+            "the others to be solved reliably. Make it smaller, or fix the variable."
+        )
+
+
+def _refuse_rounded_limits(problem: Problem) -> None:
+    """A limit of `0.3 + M` has lost the digits of 0.3 to a large M, and nothing can restore them.
+
+    What is left of it is trusted if it is a round number, which roundoff would hardly give.
+    """
+    is_big = big_entries(problem, HUGE_M)
+    if not is_big.any():
+        return
+    switched_on = _switched_on(problem, is_big)[-1]
+    limits = np.minimum(np.abs(problem.row_lower), np.abs(problem.row_upper))
+    is_infinite = is_big & (np.abs(problem.matrix.data) > _INFINITE)
+    is_lost = np.isinf(limits) & reduce_rows(np.logical_or, problem.matrix, is_infinite, False)
+    with np.errstate(invalid="ignore"):
+        errors = np.spacing(limits)
+        is_coarse = (errors > _COARSE) & (np.abs(switched_on) < _COARSE * limits)
+        is_round = (errors < 0.5) & (switched_on % np.minimum(16 * errors, 1) == 0)
+    for row in np.flatnonzero(is_lost | (is_coarse & ~is_round))[:1].tolist():
+        raise ModelError(
+            f"Constraint '{problem.row_name(row)}' has a big-M that is so large that adding it has "
+            "rounded the rest of its limit away. Use a smaller one."
+        )
 
 
 def _implied_bounds(problem: Problem, cutoff: float) -> tuple[Floats, Floats]:

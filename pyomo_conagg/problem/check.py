@@ -7,6 +7,7 @@ from scipy import sparse
 
 from .arrays import Floats, Ints, Matrix
 from .claims import Infeasible, Unbounded
+from .magnitudes import switches
 from .problem import Problem
 
 # Errors that floating point alone explains, relative to the sizes of the terms of a sum.
@@ -128,13 +129,18 @@ class Tangent(NamedTuple):
         return np.where(self.slope > 0, point - problem.lower, problem.upper - point)
 
     def _largest(self, problem: Problem) -> float:
-        """The size that the multipliers' roundoff goes with. A big-M does not add to that."""
-        return float(self.terms[~problem.integer].max(initial=0))
+        """The size that the multipliers' roundoff goes with: that of the terms which they balance.
+
+        A big-M or an idle penalty does not add to it.
+        """
+        is_balanced = (np.abs(self.slope) <= self.terms / 2) & ~switches(problem)
+        return float(self.terms[is_balanced].max(initial=0))
 
     def _fall(self, problem: Problem, point: Floats, flat: Floats, reach: Floats) -> float:
         room = self.room(problem, point)
-        room = np.where(np.abs(self.slope) <= flat, np.minimum(room, reach), room)
-        noise = _SOLVE_ERROR * (self.terms @ np.maximum(np.abs(point), reach))
+        is_flat = np.abs(self.slope) <= flat
+        room = np.where(is_flat, np.minimum(room, reach), room)
+        noise = _SOLVE_ERROR * (self.terms @ np.maximum(np.abs(point), reach * is_flat))
         return _denoised(self.slack + np.abs(self.slope) @ room, noise)
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints, Matrix, entry_rows, reduce_rows, with_entries
+from .arrays import Bools, Floats, Ints, Matrix, entry_rows, reduce_rows, with_entries
 from .layer import Layer
 from .problem import Problem
 
@@ -23,7 +23,8 @@ _BESIDE_CONTINUOUS = 1e-4  # an integer's coefficient may be a big-M
 
 _MISFIT = 3.0  # in powers of two; a term that is further off loses weight
 _PASSES = 4
-_MOST_STEPS = 150
+_STEPS = (20, 150)  # of the least-squares solver: the more terms, the fewer
+_WORK = 5e6  # terms times steps
 _ROWS_PER_COLUMN = 30  # a sample of this many tells a variable's size as well as all of them
 
 HEADROOM = 20.0
@@ -49,6 +50,11 @@ class _Terms:
     forms: Matrix
     logs: Floats
     weights: Floats
+
+
+def switches(problem: Problem) -> Bools:
+    """The variables whose coefficients may be big-Ms: integers, and those that their bounds fix."""
+    return problem.integer | (problem.lower == problem.upper)
 
 
 def column_magnitudes(problem: Problem, first: Floats) -> Floats:
@@ -105,16 +111,16 @@ def curve_magnitudes(problem: Problem, columns: Floats) -> tuple[Ints, Floats]:
         return entry_rows(curves.top), np.log2(np.abs(curves.top.data)) + nodes[curves.top.indices]
 
 
-def telling_limits(problem: Problem) -> tuple[Floats, np.ndarray]:
+def telling_limits(problem: Problem) -> tuple[Floats, Bools]:
     """The size of each row's limit, or zero, and whether the row cannot hold with all terms zero.
 
     The limit of `x + M * z <= 1 + M` is 1: the least that is left beside the integers' terms.
     """
     lower, upper = problem.row_lower, problem.row_upper
     shifts: list[Floats | float] = [0.0]
-    if problem.integer.any():
+    if (is_switch := switches(problem)).any():
         matrix = problem.matrix
-        is_switch = problem.integer & np.isfinite(problem.upper - problem.lower)
+        is_switch &= np.isfinite(problem.upper - problem.lower)
         ends = [
             np.where(is_switch, end, 0)[matrix.indices] for end in (problem.lower, problem.upper)
         ]
@@ -167,13 +173,13 @@ def _all_terms(problem: Problem, limits: Floats, bounds: Floats) -> _Terms:
         return _Terms(forms, np.log2(np.abs(matrix.data[at])), weights[at])
 
     matrix, variables = problem.matrix, picking(np.arange(problem.columns))
-    is_integer = problem.integer[matrix.indices]
-    is_mixed = reduce_rows(np.logical_or, matrix, ~is_integer, False)[entry_rows(matrix)]
+    is_switch = switches(problem)[matrix.indices]
+    is_mixed = reduce_rows(np.logical_or, matrix, ~is_switch, False)[entry_rows(matrix)]
     parts = [
         constants(limits, rows_from),
         constants(bounds, 0, _BOUND),
         products(
-            matrix, variables, rows_from, np.where(is_integer & is_mixed, _BESIDE_CONTINUOUS, 1)
+            matrix, variables, rows_from, np.where(is_switch & is_mixed, _BESIDE_CONTINUOUS, 1)
         ),
         products(sparse.csr_array(problem.cost[None]), variables, objective_at, _COST),
     ]
@@ -216,5 +222,6 @@ def _least_squares(forms: Matrix, misfits: Floats, weights: Floats, is_free: Flo
     norms = np.sqrt(np.bincount(forms.indices, entries**2, forms.shape[1]))
     scales = is_free / np.where(norms > 0, norms, 1)
     balanced = with_entries(forms, entries * scales[forms.indices])
-    step: Floats = lsqr(balanced, -roots * misfits, atol=1e-5, btol=1e-5, iter_lim=_MOST_STEPS)[0]
+    most = int(np.clip(_WORK / (1 + len(misfits)), *_STEPS))
+    step: Floats = lsqr(balanced, -roots * misfits, atol=1e-5, btol=1e-5, iter_lim=most)[0]
     return step * scales

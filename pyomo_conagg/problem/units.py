@@ -4,17 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Floats, Matrix, entry_rows, reduce_rows, with_entries
+from .arrays import Floats, Ints, Matrix, entry_rows, ones_like, reduce_rows, with_entries
 from .functions import Functions
-from .magnitudes import HEADROOM, column_magnitudes, curve_magnitudes, telling_limits
+from .magnitudes import HEADROOM, column_magnitudes, curve_magnitudes, switches, telling_limits
 from .problem import Problem
+from .screening import has_plain_curves, has_plain_linear_part, is_large
 
 # All of these are powers of two. What is within them is left in the units that the user chose.
-_PLAIN_NUMBERS = 10  # coefficients this close to 1 need no closer look
 _PLAIN_VARIABLES = (-4, 10)
 _PLAIN_SUMS = (-3, 7)
+_PLAIN_COSTS = (-20, 13)  # the small ones, which may be probabilities
 
-_FEW_SPECKS = 0.01  # random data has some numbers that are small by chance
+_SPREAD = 10  # the terms of a sum differ by this much in ordinary models
 _NOISE = 43  # a term this far below the largest of its sum is roundoff
 _ALIKE = 4  # variables this close in size share a unit
 _COPIES = 8  # and so do those this close, if their coefficients are the same
@@ -77,15 +78,31 @@ class Units:
 def _estimated(problem: Problem, first: Floats) -> Units:
     """`first` has the exponents of any first variables, whose units are decided."""
     sizes, exponents = np.zeros((2, problem.columns))
+    sizes[: len(first)] = exponents[: len(first)] = first
     rows = np.zeros(problem.rows)
-    if first.any() or not _is_plain(problem):
-        sizes[: len(first)] = exponents[: len(first)] = first
+    has_plain_rows = not first.any() and has_plain_linear_part(problem)
+    if not has_plain_rows or not has_plain_curves(problem):
+        is_spared = has_plain_rows and is_large(problem)
         if len(first) < problem.columns:
-            sizes = column_magnitudes(problem, first)
-            exponents[len(first) :] = _shared(problem, sizes)[len(first) :]
-        rows = _row_exponents(problem, exponents, sizes)
+            sizes = _curve_sizes(problem, first) if is_spared else column_magnitudes(problem, first)
+            if not is_spared or not np.array_equal(sizes, np.clip(sizes, *_PLAIN_VARIABLES)):
+                exponents[len(first) :] = _shared(problem, sizes)[len(first) :]
+        if not is_spared or exponents.any() or problem.nonlinear_rows:
+            rows = _row_exponents(problem, exponents, sizes)
     objective = _objective_exponent(problem, exponents, sizes)
     return Units(np.exp2(exponents), np.exp2(rows), 2.0**objective)
+
+
+def _curve_sizes(problem: Problem, first: Floats) -> Floats:
+    """From the nonlinear terms alone, where the linear rows vouch for their variables' units."""
+    rows = np.flatnonzero(~problem.is_linear_row)
+    is_used = problem.is_in_curve | (np.arange(problem.columns) < len(first))
+    is_used[problem.matrix[rows].indices] = True
+    columns, sizes = np.flatnonzero(is_used), np.zeros(problem.columns)
+    curved = problem.part(rows, columns)
+    sizes[columns] = column_magnitudes(curved, first)
+    is_vouched = problem.is_linear_row @ ones_like(problem.matrix) > 0
+    return np.where(is_vouched, np.clip(sizes, *_PLAIN_VARIABLES), sizes)
 
 
 def _rescaled(matrix: Matrix, rows: Floats | None, columns: Floats | None) -> Matrix:
@@ -103,35 +120,6 @@ def _rescaled_curves(curves: Functions, rows: Floats, columns: Floats) -> Functi
         for layer in curves.layers
     )
     return Functions(_rescaled(curves.top, rows, None), tuple(layers))
-
-
-def _is_plain(problem: Problem) -> bool:
-    """A quick look, which spares a well-scaled model the estimate of its magnitudes."""
-    small, large = 2.0**-_PLAIN_NUMBERS, 2.0**_PLAIN_NUMBERS
-
-    def is_moderate(values: Floats, most: float) -> bool:
-        sizes = np.abs(values)
-        specks = np.count_nonzero(sizes < small) - np.count_nonzero(sizes == 0)
-        is_huge = np.count_nonzero(sizes > most) > np.count_nonzero(sizes == np.inf)
-        return not is_huge and specks <= _FEW_SPECKS * np.count_nonzero(
-            (sizes > 0) & (sizes <= most)
-        )
-
-    coefficients = [problem.matrix.data]
-    limits = [problem.row_lower, problem.row_upper, problem.lower, problem.upper]
-    for curves in filter(None, (problem.nonlinear_objective, problem.nonlinear_rows)):
-        coefficients.append(curves.top.data)
-        for layer in curves.layers:
-            coefficients += [layer.on_variables.data, layer.on_below.data]
-            limits.append(layer.constant)
-    if not all(is_moderate(each, large) for each in coefficients):
-        return False
-    if not all(is_moderate(each, 2.0**HEADROOM) for each in limits):
-        return False
-    # The few small coefficients must not be all that some row or variable has.
-    sizes = with_entries(problem.matrix, np.abs(problem.matrix.data))
-    sums = (sizes @ np.ones(problem.columns), np.ones(problem.rows) @ sizes)
-    return not any(((each > 0) & (each < small)).any() for each in sums)
 
 
 def _shared(problem: Problem, sizes: Floats) -> Floats:
@@ -165,12 +153,12 @@ def _row_exponents(problem: Problem, exponents: Floats, sizes: Floats) -> Floats
     with np.errstate(divide="ignore"):
         logs = np.log2(np.abs(matrix.data)) + exponents[matrix.indices]
         least = np.minimum(np.log2(telling_limits(problem)[0]) - HEADROOM, 0)
-    if problem.integer.any():
+    if switches(problem).any():
         # An integer's coefficient may be a big-M, so of those only the smallest can count.
-        is_integer = problem.integer[matrix.indices]
-        is_mixed = reduce_rows(np.logical_or, matrix, ~is_integer, False)
+        is_switch = switches(problem)[matrix.indices]
+        is_mixed = reduce_rows(np.logical_or, matrix, ~is_switch, False)
         smallest = reduce_rows(np.minimum, matrix, np.where(logs > -np.inf, logs, np.inf), 0)
-        logs[is_integer & (is_mixed[rows] | (logs > smallest[rows] + _PLAIN_NUMBERS))] = -np.inf
+        logs[is_switch & (is_mixed[rows] | (logs > smallest[rows] + _SPREAD))] = -np.inf
     if problem.nonlinear_rows:
         owners, curved = curve_magnitudes(problem.without_objective(), np.maximum(exponents, sizes))
         rows, logs = np.append(rows, owners), np.append(logs, curved)
@@ -183,10 +171,19 @@ def _objective_exponent(problem: Problem, exponents: Floats, sizes: Floats) -> f
     if problem.nonlinear_objective:
         alone = replace(problem, nonlinear_rows=None)
         logs = np.append(logs, curve_magnitudes(alone, np.maximum(exponents, sizes))[1])
-    return float(_sum_exponents(np.zeros(len(logs), dtype=int), logs, 1)[0])
+    logs = logs[logs > -np.inf]
+    if not len(logs):
+        return 0.0
+    # The small costs set the unit, because the large ones may be penalties that are never paid.
+    smallest, small, largest = logs.min(), np.quantile(logs, 0.25, method="lower"), logs.max()
+    if smallest > _PLAIN_COSTS[1]:
+        return float(np.round(min(small, smallest + _ALIKE)))
+    if largest < _PLAIN_SUMS[0] or small < _PLAIN_COSTS[0]:
+        return float(np.round(min(max(small, largest - _NOISE), 0)))
+    return 0.0
 
 
-def _sum_exponents(owners: np.ndarray, logs: Floats, count: int) -> Floats:
+def _sum_exponents(owners: Ints, logs: Floats, count: int) -> Floats:
     """For each sum, the geometric mean of its terms, or zero where no change is called for."""
     largest = np.full(count, -np.inf)
     np.maximum.at(largest, owners, logs)
@@ -196,6 +193,6 @@ def _sum_exponents(owners: np.ndarray, logs: Floats, count: int) -> Floats:
         np.bincount(owners, counts, count),
     )
     means = totals / np.maximum(terms, 1)
-    raised = np.where(largest < _PLAIN_SUMS[0], np.maximum(means, largest - _PLAIN_NUMBERS), 0)
+    raised = np.where(largest < _PLAIN_SUMS[0], np.maximum(means, largest - _SPREAD), 0)
     exponents: Floats = np.where(means > _PLAIN_SUMS[1], means, raised).round()
     return np.where(terms > 0, exponents, 0)

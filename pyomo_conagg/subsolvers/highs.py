@@ -117,7 +117,7 @@ class Highs:
         self._applied |= remedy or {}
         set_options(self._highs, remedy or {})
         if remedy is _REMEDIES[0]:
-            self._magnify_small_costs()
+            self._scale_costs(cost_factor(self._objective.cost, for_smallest=True))
         else:
             self._highs.clearSolver()
         return remedy is not None
@@ -241,13 +241,6 @@ class Highs:
             nonlinear_objective=None,
             nonlinear_rows=None,
         )
-
-    def _magnify_small_costs(self) -> None:
-        """Those of an unlikely scenario can lie below even the tightest dual tolerance."""
-        sizes = np.abs(self._objective.cost[self._objective.cost != 0])
-        if len(sizes):
-            factor = 2.0 ** np.floor(np.log2(min(1e-2 / sizes.min(), 1e6 / sizes.max())))
-            self._scale_costs(max(factor, self._cost_factor))
 
     def _scale_costs(self, factor: float) -> None:
         self._cost_factor, costs = factor, factor * self._objective.cost

@@ -121,10 +121,17 @@ def _blame_options(options: Mapping[str, Any]) -> None:
         )
 
 
-def cost_factor(cost: Floats) -> float:
-    """What to multiply costs by. The dual tolerance is absolute, so small ones are scaled up."""
-    largest = np.abs(cost).max(initial=0) or 1.0
-    return float(2.0 ** np.ceil(np.log2(np.clip(largest, 1, _LARGEST_ENTRY) / largest)))
+def cost_factor(cost: Floats, *, for_smallest: bool = False) -> float:
+    """What to multiply costs by. The dual tolerance is absolute, so small ones are scaled up.
+
+    The smallest may be an unlikely scenario's, and lie below even the tightest tolerance.
+    """
+    sizes = np.abs(cost)
+    largest = sizes.max(initial=0) or 1.0
+    factor = np.clip(largest, 1, _LARGEST_LIMIT) / largest
+    if for_smallest and sizes.any():
+        factor = max(factor, min(1e-2 / sizes[sizes > 0].min(), 1e6 / largest))
+    return float(2.0 ** np.ceil(np.log2(factor)))
 
 
 def add_rows(

@@ -43,7 +43,7 @@ def search(
 def _search(
     problem: Problem, start: Floats | None, context: Context, options: Mapping[str, Any]
 ) -> Subsolution:
-    settings, factor = context.settings, cost_factor(problem.cost)
+    settings, factor = context.settings, cost_factor(problem.cost, for_smallest=True)
     gaps = {"mip_rel_gap": 0.99 * settings.rel_gap, "mip_abs_gap": 0.99 * settings.abs_gap}
     chosen = {**_USUAL, **gaps, **options}
     highs = new_highs(

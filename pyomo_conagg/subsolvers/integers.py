@@ -27,14 +27,15 @@ Search: TypeAlias = Callable[[Problem, Floats | None, bool], Subsolution]
 Continuous: TypeAlias = Callable[[Problem, Context], Subsolution]
 """Solves a problem without its integrality."""
 
-_MOST_SEARCHES = 2000  # with rows left out for their huge M
+_CONFIRMED = 1e-5  # a completed point this close to the search's value shows no leak
+_MOST_SEARCHES = 2000
 _TRIAL_M = 1e5  # stands in for a huge M, to find a first point
 _WIDE_RANGE = 1e4  # of an integer, over which a reduced cost within the tolerance adds up
 _GRACE_SECONDS = 1.0  # to complete the last point once the time is up
 
 
 class OutOfReach(Exception):
-    """There are too many huge big-Ms to branch on them all."""
+    """Too many integers leak, or have a huge M, to branch on them all."""
 
 
 def solve_exactly(
@@ -135,8 +136,9 @@ class _Tree:
             self._open.append(node)
             return Outcome.OPTIMAL
 
-        self._searches += bool(is_huge.any())
+        self._searches += 1
         if self._searches > _MOST_SEARCHES:
+            self._context.failures.append("Too many integers leak beside large coefficients.")
             raise OutOfReach
 
         # Rows with a huge M are left out, until branching has fixed their integers.
@@ -157,9 +159,11 @@ class _Tree:
         if self._is_settled(node.bound):
             return self._close(node.bound)
 
-        column = _leaking_column(problem, found.point, is_left_out, value < math.inf)
+        is_confirmed = value <= found.objective + _CONFIRMED * max(1, abs(found.objective))
+        column = _leaking_column(problem, found.point, is_left_out, is_confirmed)
         if column is None:
-            return self._close(node.bound)
+            # Without a confirmation, all integers are fixed, and the completion is the optimum.
+            return self._close(node.bound if is_confirmed or value == math.inf else value)
         if cutoff == math.inf > self._value and tightened(problem, self._value) is not problem:
             self._open.append(node)
             return Outcome.OPTIMAL
@@ -206,7 +210,9 @@ class _Tree:
         self._is_unbounded |= found.outcome is Outcome.UNBOUNDED
         is_solved = found.outcome is Outcome.OPTIMAL
         value = self._keep(found.point) if is_solved and found.point is not None else math.inf
-        return value if value < math.inf else self._keep(_rounded(self._problem, point))
+        if value < math.inf or found.outcome is Outcome.INFEASIBLE:
+            return value
+        return self._keep(_rounded(self._problem, point))
 
     def _keep(self, point: Floats) -> float:
         if max_violation(self._problem, point) > self._context.settings.feasibility_tol:
@@ -296,7 +302,7 @@ def _without_rows(problem: Problem, which: Bools) -> Problem:
 
 
 def _leaking_column(
-    problem: Problem, point: Floats, is_left_out: Bools, is_completed: bool
+    problem: Problem, point: Floats, is_left_out: Bools, is_confirmed: bool
 ) -> int | None:
     """The integer that is most to blame for the rows that fail once the point is rounded."""
     whole = _rounded(problem, point)
@@ -305,7 +311,7 @@ def _leaking_column(
     blame = (sizes.sum(axis=0) + np.abs(problem.cost)) * np.abs(point - whole)
     blame += is_left_out[rows] @ sizes
     is_free = problem.integer & (problem.lower < problem.upper)
-    if (blame * is_free).max() <= 1e-9 and not is_completed:
-        blame = 1 + sizes.sum(axis=0)  # no integer is to blame, but these values are ruled out
+    if (blame * is_free).max() <= 1e-9 and not is_confirmed:
+        blame = 1 + sizes.sum(axis=0)  # a row has leaked, so any integer may be behind it
     blame *= is_free
     return int(blame.argmax()) if blame.max() > 1e-9 else None

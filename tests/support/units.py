@@ -81,6 +81,11 @@ def kinks(rng):
     return Case(program, _direct_or_by_rows(rng), kinks=_affine_terms(rng, program))
 
 
+def ipopt(rng):
+    case = quadratic(rng)
+    return case._replace(options=case.options | {"subsolver": "ipopt"})
+
+
 def scenarios(rng, alike=True):
     """Two stages, with a shortfall and a surplus in each row."""
     shared, copies, height = rng.integers(1, 4), rng.integers(6, 12), rng.integers(1, 3)
@@ -105,6 +110,11 @@ def scenarios(rng, alike=True):
     )
     families = np.append(np.arange(shared), shared + np.tile(np.arange(width), copies))
     return Case(program, {"complicating": "all"}, families=families, shared=shared)
+
+
+def parts(rng):
+    case = scenarios(rng, alike=False)
+    return case._replace(options={"shared": range(case.shared)})
 
 
 def blocks(rng):
@@ -187,9 +197,51 @@ def big_m(rng):
     return Case(written_with(200), _direct_or_by_rows(rng), written=written_with(m))
 
 
+def knapsack(rng):
+    """Enough integers for a real search, with a continuous overflow for each row."""
+    width, height = rng.integers(8, 16), rng.integers(2, 6)
+    weights = rng.integers(1, 30, (height, width))
+    program = Program(
+        np.append(-rng.integers(1, 30, width), rng.integers(1, 4, height)).astype(float),
+        np.hstack([weights, -np.eye(height)]),
+        np.full(height, -np.inf),
+        weights.sum(axis=1) / 2,
+        np.zeros(width + height),
+        np.append(rng.integers(1, 3, width), np.full(height, np.inf)),
+        np.arange(width + height) < width,
+    )
+    return Case(program, _direct_or_by_rows(rng))
+
+
+def by_highs(rng):
+    """Integers without SCIP, which takes some of the others where it is installed."""
+    case = rng.choice([integer, big_m, knapsack])(rng)
+    return case._replace(options=case.options | {"subsolver": "highs"})
+
+
+def by_scip(rng):
+    case = rng.choice([integer, big_m, knapsack])(rng)
+    return case._replace(options=case.options | {"subsolver": "scip"})
+
+
 PATHS = {
     each.__name__: each
-    for each in (linear, rows, integer, quadratic, kinks, scenarios, blocks, shards, big_m)
+    for each in (
+        linear,
+        rows,
+        quadratic,
+        ipopt,
+        kinks,
+        scenarios,
+        parts,
+        blocks,
+        shards,
+        integer,
+        knapsack,
+        big_m,
+        by_highs,
+        by_scip,
+    )
 }
 
 
@@ -255,6 +307,8 @@ def solved(case, units, program, **options):
         add_rows(m, range(len(program.matrix)), x)
     if isinstance(options.get("complicating"), range):
         options["complicating"] = [m.row[i] for i in options["complicating"]]
+    if "shared" in options:
+        options["shared"] = [x[j] for j in options["shared"]]
 
     report = solve(m, **options).report
     point = np.clip(0, program.lower, program.upper)
