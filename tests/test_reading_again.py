@@ -97,15 +97,16 @@ def test_formulas_give_pyomos_values(rng):
     assert evaluate() == pytest.approx([pyo.value(node) for node in nodes], rel=1e-14)
 
 
-def test_only_rows_whose_coefficients_change_are_walked():
+def test_only_rows_whose_terms_may_have_changed_are_walked():
     m, reader = components(), RowReader()
     m.limits = pyo.Constraint(range(50), rule=lambda m, i: (-i * m.p, m.y + m.p / 2, i + m.p))
-    m.slope = pyo.Constraint(expr=m.q[0] * m.y + m.named <= 1)
+    m.slope = pyo.Constraint(expr=m.q[0] * (m.y + m.named) + m.q[1] * m.y <= 1)
     for change, walked in [
         (lambda: None, 51),
         (lambda: m.y.setub(3), 0),
         (lambda: m.p.set_value(7), 0),
         (lambda: m.q[0].set_value(2), 1),
+        (lambda: m.q[1].set_value(0), 0),
         (lambda: m.named.set_value(m.x[2]), 1),
         (m.limits[4].deactivate, 0),
         (m.limits[4].activate, 1),
@@ -134,3 +135,13 @@ def test_a_bad_value_is_refused_as_at_first_and_can_be_mended(value):
         read(m, read_rows=reader)
     m.p = 4
     assert read(m, read_rows=reader).problem.row_upper[0] == 4
+
+
+def test_coefficients_are_found_in_every_batch_of_rows():
+    m, reader = components(), RowReader()
+    m.many = pyo.Constraint(range(2500), rule=lambda m, i: m.y - (i + m.p) * m.x[i % 4] <= 1)
+    read(m, read_rows=reader)
+    m.p = 9
+    m.many[7].set_value(m.p * m.y <= 2)
+    again, fresh = read(m, read_rows=reader).problem, read(m).problem
+    assert reader.walked == 1 and not (again.matrix != fresh.matrix).nnz

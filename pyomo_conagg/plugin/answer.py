@@ -139,16 +139,6 @@ class Answer:
         rows = self._weightiest(self.solution.conflict)
         return [ConflictingRow(name, abs(weight / rows[0][1])) for name, weight in rows]
 
-    def rows_that_matter(self) -> list[Any]:
-        """The rows with a multiplier or, where there are none, those at their limits."""
-        assert self.reading is not None and self.solution.point is not None
-        matter: Any = self.solution.multipliers
-        if matter is None:
-            problem = self.reading.problem
-            bodies = problem.bodies(self.solution.point)
-            matter = np.minimum(problem.row_upper - bodies, bodies - problem.row_lower) < 1e-6
-        return [self.rows[row] for row in np.flatnonzero(matter).tolist()]
-
     def rows_in_proof(self) -> Ints:
         """Those with a multiplier, or with a weight in the proof of infeasibility."""
         solution = self.solution

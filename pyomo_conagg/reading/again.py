@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..problem.arrays import Ints, Matrix
+from ..problem.arrays import Ints, Matrix, with_entries
 from .rows import Columns, Rows, read_rows
 from .walk import Inputs, Walk
 from .watch import Watch, are_same
@@ -36,6 +36,7 @@ class RowReader:
 
     def __init__(self) -> None:
         self._last: _Read | None = None
+        self._ordered: tuple[Matrix, Matrix] | None = None
         self.walked = 0  # how many rows the last call had to walk
 
     def __call__(
@@ -59,7 +60,15 @@ class RowReader:
                 fresh = _walk(_taken(rows, np.flatnonzero(is_new)), walk, _copy(last.columns), tick)
                 read, table = _spliced(rows, before, last, table, fresh)
         self._last = read
-        return replace(table, matrix=_over(table.matrix, read.columns, columns))
+        matrix = table.matrix if last is None else self._in_order(table.matrix)
+        return replace(table, matrix=_over(matrix, read.columns, columns))
+
+    def _in_order(self, matrix: Matrix) -> Matrix:
+        """With sorted columns and no duplicates, which the caller would work out each time."""
+        if self._ordered is None or self._ordered[0] is not matrix:
+            self._ordered = matrix, matrix.copy()
+            self._ordered[1].sum_duplicates()
+        return self._ordered[1]
 
 
 _NO_RELATION = object()
@@ -76,10 +85,10 @@ def places_among(components: list[Any], earlier: list[Any]) -> Ints:
 
 
 def _walk(rows: list[Any], walk: Walk, columns: Columns, tick: Callable[[int], None]) -> _Read:
-    walk.inputs = Inputs()
+    walk.inputs, walk.entries_taken = Inputs(), 0
     table = read_rows(rows, walk, columns, tick)
     inputs, walk.inputs = walk.inputs, Inputs()
-    return _Read(list(rows), _relations(rows), table, columns, Watch.of(inputs))
+    return _Read(list(rows), _relations(rows), table, columns, Watch.of(inputs, table))
 
 
 def _relations(rows: list[Any]) -> list[Any]:
@@ -94,7 +103,7 @@ def _spliced(
 ) -> tuple[_Read, Rows]:
     """The rows that were at `before`, with the fresh ones where that is -1.
 
-    They come twice: as they were read, and with the limits and constants of `today`.
+    They come twice: as they were read, and with the numbers of `today`.
     """
     walked, stayed = np.flatnonzero(before < 0), np.flatnonzero(before >= 0)
     sources = before.copy()
@@ -109,7 +118,10 @@ def _spliced(
             np.concatenate([getattr(old, name), getattr(fresh.table, name)])[sources]
             for name in ("lower", "upper", "constant")
         )
-        return Rows(matrix, lower, upper, constant, nonlinear)
+        if old.matrix is last.table.matrix:
+            return Rows(matrix, lower, upper, constant, nonlinear)
+        entries = _stacked(old.matrix, fresh.table.matrix)[sources].data
+        return Rows(with_entries(matrix, entries), lower, upper, constant, nonlinear)
 
     after = np.full(len(last.rows), -1)
     after[before[stayed]] = stayed

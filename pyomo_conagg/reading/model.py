@@ -103,9 +103,10 @@ def read(
         shift = rows.constant + rows.matrix @ values if values.any() else rows.constant
         row_lower, row_upper = opened(rows.lower, rows.upper)
         box = read_variables(variables)
+        costs = objective.matrix.toarray()[0]
         problem = Problem(
-            cost=over_free(objective.matrix, fixed).toarray()[0],
-            offset=float(objective.constant[0] + (objective.matrix @ values)[0]),
+            cost=costs[~fixed],
+            offset=float(objective.constant[0] + costs @ values),
             sense=sense,
             matrix=over_free(rows.matrix, fixed),
             row_lower=row_lower - shift,
@@ -131,11 +132,7 @@ def read(
             variables,
             found.objective,
             found.suffixes,
-            Fixed(
-                held,
-                objective.matrix[:, np.flatnonzero(fixed)].toarray()[0],
-                rows.matrix[:, np.flatnonzero(fixed)],
-            ),
+            Fixed(held, costs[fixed], rows.matrix[:, np.flatnonzero(fixed)]),
             bulk.notes,
             [each for _, each in found.whole if isinstance(each, LazyConstraint)],
             bulk.streamed,

@@ -85,6 +85,7 @@ def read_rows(rows: list[Any], walk: Walk, columns: Columns, tick: Callable[[int
         batch.flat[:] = _read_batch(rows, first, walk, nonlinear)
         batch[:, 3] += count
         count += len(walk.variables)
+        walk.entries_taken = count
         coefficients.append(np.array(walk.coefficients, dtype=float))
         indices.append(columns.numbers(walk.variables))
         walk.coefficients.clear()

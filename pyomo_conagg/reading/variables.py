@@ -25,7 +25,7 @@ class Variables:
 
 def read_variables(variables: list[Any]) -> Variables:
     """The bounds of an integer variable are rounded inwards."""
-    domains = [id(variable._domain) for variable in variables]
+    domains = list(map(id, [variable._domain for variable in variables]))
     examples = dict(zip(domains, variables, strict=True))
     position = {key: place for place, key in enumerate(examples)}
     intervals = np.array([_interval(each) for each in examples.values()]).reshape(-1, 3)
@@ -76,6 +76,8 @@ def _interval(variable: Any) -> tuple[float, float, float]:
 
 
 def _bounds(variables: list[Any], bounds: list[Any], missing: float) -> Floats:
+    if set(map(type, bounds)) == {type(None)}:
+        return np.full(len(bounds), missing)
     for at, bound in enumerate(bounds):
         if bound is None:
             bounds[at] = missing

@@ -35,15 +35,18 @@ from .faults import missing_value
 class Inputs:
     """What rows were read from that can change while their expressions stay the same objects.
 
-    Each list is flat, as a large model has millions of entries. In the first four, an entry is a
+    Each list is flat, as a large model has millions of entries. In the first five, an entry is a
     row's number, a node without free variables (most often a mutable Param), and its value.
     """
 
-    factors: list[Any] = field(default_factory=list)  # they decide a row's coefficients
+    factors: list[Any] = field(default_factory=list)  # they decide which terms a row has
+    coefficients: list[Any] = field(default_factory=list)  # each is that of one term
     lowers: list[Any] = field(default_factory=list)
     uppers: list[Any] = field(default_factory=list)
     addends: list[Any] = field(default_factory=list)  # they are part of a row's constant
     addend_scales: list[float] = field(default_factory=list)
+    coefficient_scales: list[float] = field(default_factory=list)
+    coefficient_entries: list[int] = field(default_factory=list)  # their places among all terms
     named: list[Any] = field(default_factory=list)  # a row's number, an Expression, its content
     opaque: list[int] = field(default_factory=list)  # rows that depend on more than is listed
 
@@ -62,6 +65,7 @@ class Walk:
         self.nonlinear: list[tuple[float, Any]] = []
         self.inputs = Inputs()
         self.row = 0  # the number under which inputs are listed
+        self.entries_taken = 0  # how many terms have been moved out of the lists
         self._pending: list[tuple[Any, float]] = []  # a stack, so that depth is no limit
         self._is_nonlinear = is_nonlinear
 
@@ -82,7 +86,7 @@ class Walk:
                 if kind is MonomialTermExpression:
                     factor = term._l_arg
                     if type(factor) is not float and type(factor) is not int:
-                        factor = self.input(factor, self.inputs.factors)
+                        factor = self._coefficient(factor, scale)
                     coefficients.append(scale * factor)
                     variables.append(term._r_arg)
                 elif kind is VarData or kind is ScalarVar:
@@ -141,6 +145,13 @@ class Walk:
         else:
             return self._add_curved(node, scale)
         return 0.0
+
+    def _coefficient(self, node: Any, scale: float) -> float:
+        if type(node) in native_types:
+            return number(node)
+        self.inputs.coefficient_scales.append(scale)
+        self.inputs.coefficient_entries.append(self.entries_taken + len(self.coefficients))
+        return self.input(node, self.inputs.coefficients)
 
     def _factor(self, node: Any) -> float:
         return self.input(node, self.inputs.factors)

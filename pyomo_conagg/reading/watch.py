@@ -1,14 +1,14 @@
 """Tells what has become of the Params and named Expressions that rows were read from."""
 
 import enum
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass
+from itertools import chain, compress
 from operator import is_, is_not, methodcaller
 from typing import Any
 
 import numpy as np
 
-from ..problem.arrays import Bools, Floats, Ints
+from ..problem.arrays import Bools, Floats, Ints, with_entries
 from .formulas import Formulas, formulas
 from .rows import Rows
 from .walk import Inputs
@@ -22,6 +22,7 @@ class _Role(enum.IntEnum):
     LOWER = 1
     UPPER = 2
     ADDEND = 3
+    COEFFICIENT = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,8 @@ class Numbers:
     rows: Ints
     roles: Ints
     values: Floats
-    scales: Floats  # of the addends, and zero for the others
+    scales: Floats  # of the addends and the coefficients
+    places: Ints  # of the coefficients, among the entries of their rows
 
 
 @dataclass(eq=False)
@@ -47,18 +49,20 @@ class Watch:
     formulas: Formulas | None = None  # made on first use, which most models never come to
 
     @classmethod
-    def of(cls, inputs: Inputs) -> "Watch":
-        lists = (inputs.factors, inputs.lowers, inputs.uppers, inputs.addends)
-        flat = [*lists[0], *lists[1], *lists[2], *lists[3]]
+    def of(cls, inputs: Inputs, read: Rows) -> "Watch":
+        lists = (inputs.factors, inputs.lowers, inputs.uppers, inputs.addends, inputs.coefficients)
+        flat = list(chain.from_iterable(lists))
         roles = np.repeat(np.arange(len(lists)), [len(each) // 3 for each in lists])
-        scales = np.zeros(len(roles))
-        scales[roles == _Role.ADDEND] = inputs.addend_scales
-        numbers = Numbers(flat[1::3], _ints(flat[::3]), roles, np.array(flat[2::3], float), scales)
+        rows, scales, places = _ints(flat[::3]), np.zeros(len(roles)), np.zeros_like(roles)
+        scales[roles >= _Role.ADDEND] = inputs.addend_scales + inputs.coefficient_scales
+        in_terms = roles == _Role.COEFFICIENT
+        places[in_terms] = _ints(inputs.coefficient_entries) - read.matrix.indptr[rows[in_terms]]
+        numbers = Numbers(flat[1::3], rows, roles, np.array(flat[2::3], float), scales, places)
         named = inputs.named
         return cls(numbers, named[1::3], named[2::3], _ints(named[::3]), _ints(inputs.opaque))
 
     def updated(self, read: Rows) -> tuple[Rows, Bools]:
-        """The rows with today's limits and constants, and those that must be read again."""
+        """The rows with today's numbers, and those that must be read again."""
         is_stale = np.zeros(len(read.lower), dtype=bool)
         is_stale[self.opaque] = True
         if self.expressions:
@@ -73,7 +77,7 @@ class Watch:
             now = self.formulas()
             is_new = now != numbers.values
             is_stale[numbers.rows[is_new & ~np.isfinite(now)]] = True
-            factors, lowers, uppers, addends = (is_new & (numbers.roles == each) for each in _Role)
+            factors, lowers, uppers, addends, terms = (is_new & (numbers.roles == r) for r in _Role)
             is_stale[numbers.rows[factors]] = True
             lower, upper, constant = read.lower.copy(), read.upper.copy(), read.constant
             lower[numbers.rows[lowers]], upper[numbers.rows[uppers]] = now[lowers], now[uppers]
@@ -83,7 +87,12 @@ class Watch:
                 count = len(constant)
                 constant = constant - np.bincount(rows, old, count) + np.bincount(rows, new, count)
                 is_stale |= np.bincount(rows, abs(old), count) > _MOST_CANCELLED * abs(constant)
-        return replace(read, lower=lower, upper=upper, constant=constant), is_stale
+            matrix = read.matrix
+            if terms.any():
+                matrix = with_entries(matrix, matrix.data.copy())
+                entries = matrix.indptr[numbers.rows[terms]] + numbers.places[terms]
+                matrix.data[entries] = numbers.scales[terms] * now[terms]
+        return Rows(matrix, lower, upper, constant, read.nonlinear), is_stale
 
     def merged(self, places: Ints, other: "Watch", other_places: Ints) -> "Watch":
         """Both under new row numbers. A row of this one whose place is -1 is left out."""
@@ -99,6 +108,7 @@ class Watch:
             joined(ours.roles, theirs.roles),
             joined(ours.values, theirs.values),
             joined(ours.scales, theirs.scales),
+            joined(ours.places, theirs.places),
         )
         named, opaque = places[self.expression_rows], places[self.opaque]
         is_named = (named >= 0).tolist()
