@@ -18,6 +18,8 @@ SUITES = (
     "shards",
     "blocks",
     "published",
+    "quadratic",
+    "integers",
 )
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -32,7 +34,7 @@ if __name__ == "__main__":
         parser.error(f"there is no suite '{unknown}'; choose from {', '.join(SUITES)}")
     for suite in chosen:
         print(f"\n## {suite}\n", flush=True)
-        if suite in ("shards", "blocks", "published"):
+        if Path(__file__).with_name(f"{suite}.py").exists():
             importlib.import_module(suite).main()
         else:
             getattr(importlib.import_module("suites"), suite)()

@@ -16,7 +16,7 @@ def second_witness(task: Task) -> Infeasible | None:
     settings = replace(
         context.settings, method="adaptive", step=None, variant=None, optimal_value=None
     )
-    if problem.is_linear:
+    if problem.is_linear and not problem.ordered_sets:
         settings = replace(settings, subsolver="highs", subsolver_options=None)
         context = replace(context, foreign=None)
     plan = task.plan.keeping_all(problem.rows)

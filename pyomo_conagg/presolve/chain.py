@@ -32,6 +32,8 @@ With the option `shards`, the problem lacks the shards' rows, which may have any
 
 def presolve(problem: Problem, settings: Settings, steps: Sequence[Reduce] = REDUCTIONS) -> Chain:
     chain = Chain(problem)
+    if problem.ordered_sets:  # the others may replace a variable that a set restricts
+        steps = (equilibrate, bounds_for_convexity)
     for reduce in steps:
         chain = chain.then(reduce(chain.problem, settings))
     return chain

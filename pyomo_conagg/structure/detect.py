@@ -24,6 +24,8 @@ _LINKED = "The blocks are tied by {:,} sums in the objective, and each gets a li
 def make_plan(problem: Problem, hints: Hints, *, adaptive: bool) -> Plan:
     """The adaptive method aggregates only where that should pay. The published ones always do."""
     allowed = may_be_aggregated(problem)
+    if problem.ordered_sets:  # they tie variables together where the matrix shows no tie
+        allowed[:] = False
     if hints.keep is not None:
         allowed &= ~hints.keep
 

@@ -75,6 +75,7 @@ def _set_parameters(scip: Any, context: Context, tolerance: float) -> None:
             "limits/time": min(context.clock.remaining, 1e20),
             "numerics/feastol": max(tolerance, _CAREFUL_TOLERANCE),
             "misc/catchctrlc": threading.current_thread() is threading.main_thread(),
+            "expr/pow/expandmaxexponent": 1,  # the square of a sum is plainly convex as it is
             # The LP solver prints a warning for each tolerance that it cannot meet.
             "constraints/nonlinear/tightenlpfeastol": False,
         }

@@ -1,12 +1,12 @@
 """A `Problem` as a PySCIPOpt model."""
 
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
 import pyscipopt
 from pyscipopt import cos, exp, log, sin, sqrt
-from pyscipopt.scip import Expr, ExprCons, Term
+from pyscipopt.scip import Expr, ExprCons, Term, buildGenExprObj
 
 from ..problem.arrays import Floats, Matrix
 from ..problem.problem import Problem
@@ -100,4 +100,8 @@ def _finite(limits: Floats) -> Floats:
 
 
 def _weighted_sum(coefficients: list[float], terms: list[Any]) -> Any:
-    return pyscipopt.quicksum(a * term for a, term in zip(coefficients, terms, strict=True))
+    """Not as a polynomial, whose powers PySCIPOpt would expand until their convexity is hidden."""
+    parts = [a * buildGenExprObj(term) for a, term in zip(coefficients, terms, strict=True)]
+    while len(parts) > 1:  # in pairs, because each addition copies the terms of both sides
+        parts = [a + b for a, b in zip_longest(parts[::2], parts[1::2], fillvalue=0.0)]
+    return parts[0]

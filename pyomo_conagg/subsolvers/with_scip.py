@@ -44,10 +44,10 @@ class WithScip(General):
         self._is_discrete = True
 
     def try_harder(self) -> bool:
-        if self._is_integer or not self._is_discrete:
+        if not self._is_discrete:
             return super().try_harder()
         was_careful, self._is_careful, self._lazy = self._is_careful, True, None
-        return not was_careful
+        return (self._is_integer and super().try_harder()) or not was_careful
 
     def solve(self) -> Subsolution:
         if not self._is_discrete:
@@ -55,15 +55,13 @@ class WithScip(General):
             return self._search(stated, None) if _lacks_solver(stated) else super().solve()
         if self._lazy and (found := self._in_one_tree()):
             return found
-        # The tree has left a doubt, which the cuts that it found may now help to settle.
-        self._lazy = None
+        # Any doubt that a tree has left is settled on the rows held, which now include its cuts.
         stated = self._stated()
         if stated.ordered_sets:
             return self._with_sets(stated)
         if not stated.is_linear or self._scip_context.settings.subsolver == "scip":
             return solve_exactly(stated, self._search, self._continuous, self._context, self._start)
-        if not self._is_integer:
-            super().require_integers()
+        super().require_integers()
         if self._start is not None:
             self.start_from(self._start)
         return super().solve()
@@ -78,7 +76,11 @@ class WithScip(General):
         if big_entries(stated).any():
             found = replace(found, bound=-np.inf)
         found = self._completed(stated, found)
-        return found if found.outcome is Outcome.STOPPED or self._is_settled(found) else None
+        if found.outcome is Outcome.STOPPED or self._is_settled(found):
+            return found
+        if found.outcome is not Outcome.INFEASIBLE:  # that may be the box's doing
+            self._lazy = None
+        return None
 
     def _with_sets(self, stated: Problem) -> Subsolution:
         """Any answer but a settled optimum gets a second opinion."""

@@ -20,6 +20,7 @@ from .again import is_resumed
 from .bases import Parents, basis_of, restore
 from .box import Box
 from .cuts import HeldCuts
+from .tree import TreeRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Master:
         core = task.problem
         is_limited = np.isfinite(core.row_lower) | np.isfinite(core.row_upper)
         self._kept = kept = np.flatnonzero(is_limited & ~task.plan.is_complicating)
-        self.phase = Phase.RELAXED if core.integer.any() else Phase.CONTINUOUS
+        self.phase = Phase.RELAXED if core.is_discrete else Phase.CONTINUOUS
         self.is_linear = core.is_linear and all(each.is_linear for each in separators)
         self.is_exact = all(each.is_exact for each in separators)
         self.incumbent: Iterate | None = None
@@ -179,7 +180,8 @@ class Master:
             problem = separator.with_stand_ins(problem)
         self.problem = problem
         self.kept = np.append(self._kept, np.arange(task.problem.rows, problem.rows))
-        self.subsolver = make_subsolver(problem, self.kept, task.context)
+        lazy = TreeRows(self) if self.separators else None
+        self.subsolver = make_subsolver(problem, self.kept, task.context, lazy)
         self.held = HeldCuts(problem, len(self.separators))
         linear_radii = tuning.LINEAR_RADII if self.separators else ()
         self.box = Box(
