@@ -80,7 +80,7 @@ class Callbacks(pyscipopt.Conshdlr):
         return {"result": on_error}
 
     def offer_incumbent(self, heuristic: Any) -> Any:
-        point = self._lazy.incumbent(self.model.getPrimalbound())
+        point = self._lazy.incumbent()
         if point is None or not self.model.trySol(self._model.solution(point, heuristic), False):
             return SCIP_RESULT.DIDNOTFIND
         return SCIP_RESULT.FOUNDSOL
@@ -101,10 +101,12 @@ class Callbacks(pyscipopt.Conshdlr):
 
     def _is_cut_off(self, point: Floats, *, is_fractional: bool) -> bool:
         """Whether a cut that SCIP lacks is violated by more than SCIP would overlook."""
-        if not self._violates_waiting(point) and np.abs(point).max() < 1e19:
-            for cuts in self._lazy.separate(point, is_fractional):
-                self._waiting = sparse.vstack([self._waiting, cuts.matrix], format="csr")
-                self._upper = np.append(self._upper, cuts.upper)
+        if self._violates_waiting(point):
+            return True
+        is_finite = np.abs(point).max() < 1e19  # a node without an LP has its point at the bounds
+        if is_finite and (cuts := self._lazy.separate(point, is_fractional)):
+            self._waiting = sparse.vstack([self._waiting, cuts.matrix], format="csr")
+            self._upper = np.append(self._upper, cuts.upper)
         return self._violates_waiting(point)
 
     def _violates_waiting(self, point: Floats) -> bool:

@@ -20,29 +20,30 @@ class TreeRows:
 
     def __init__(self, master: "Master") -> None:
         self._master = master
-        self._offered: object = None
+        self._best: Floats | None = None  # an incumbent that the tree has not been given
 
-    def separate(self, point: Floats, is_fractional: bool) -> list[Aggregates]:
+    def separate(self, point: Floats, is_fractional: bool) -> Aggregates | None:
         master = self._master
         if is_fractional and not self._has_only_rows_at_hand():
-            return []
+            return None
         if not is_fractional:
             point = np.where(master.problem.integer, point.round(), point)
-        verdict = master.separate(np.clip(point, master.problem.lower, master.problem.upper))
+        point = np.clip(point, master.problem.lower, master.problem.upper)
+        verdict, incumbent, before = master.separate(point), master.incumbent, len(master.held)
         master.offer(verdict)
-        before = len(master.held)
         for at, separation in enumerate(verdict.separations):
             if cuts := separation.cuts:
                 master.add(at, cuts[~cuts.curved] if cuts.curved.any() else cuts)
-        added = np.arange(before, len(master.held))
-        return [master.held.cuts[added]] if len(added) else []
-
-    def incumbent(self, to_beat: float) -> Floats | None:
-        best = self._master.incumbent
-        if best is None or best is self._offered or best.objective >= to_beat:
+        if len(master.held) == before:
             return None
-        self._offered, point = best, best.candidate().point
-        return point if len(point) == self._master.problem.columns else None
+        added = master.held.cuts[np.arange(before, len(master.held))]
+        if master.incumbent is not incumbent:
+            self._best = self._with_true_stand_ins(point, added)
+        return added
+
+    def incumbent(self) -> Floats | None:
+        best, self._best = self._best, None
+        return best
 
     def locks(self) -> tuple[Bools, Bools]:
         problem, plan = self._master.problem, self._master.task.plan
@@ -54,6 +55,14 @@ class TreeRows:
             down[matrix.indices[np.where(is_positive, has_lower, has_upper)]] = True
             up[matrix.indices[np.where(is_positive, has_upper, has_lower)]] = True
         return down, up
+
+    def _with_true_stand_ins(self, point: Floats, cuts: Aggregates) -> Floats:
+        """A feasible point is cut off only for underrating a cost. Raise each until it is not."""
+        core, point = self._master.task.problem.columns, point.copy()
+        excess, own = cuts.matrix @ point - cuts.upper, cuts.matrix[:, core:]
+        needed = point[core:][own.indices] - excess[entry_rows(own)] / own.data
+        np.maximum.at(point[core:], own.indices, needed)
+        return point
 
     def _has_only_rows_at_hand(self) -> bool:
         """Whether separating is one product with the problem's own matrix."""
