@@ -5,15 +5,19 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 from scipy import sparse
 
 from ..context import Context
 from ..errors import OptionError
-from ..methods.adaptive.separators.found_rows import Searches
+from ..methods.adaptive.separators.found_rows import Search, Searches
 from ..methods.driver import drive
+from ..methods.equilibrated_search import EquilibratedSearch
 from ..methods.task import Task
+from ..presolve.equilibration import Equilibration
 from ..presolve.reduction import Chain
-from ..problem.solution import Record
+from ..problem.solution import Record, Solution, Status
+from ..problem.units import Units
 from ..reading.found import Found
 from ..reading.model import Reading
 from ..reading.row_list import RowList
@@ -22,6 +26,8 @@ from ..reading.streamed import StreamedRows, Sweeper
 from ..reading.sweep import Sweep
 from ..settings import Settings
 from .answer import Answer
+
+_STOPS = (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.INTERRUPTED)
 
 
 def require_searchable(reading: Reading, settings: Settings) -> None:
@@ -44,7 +50,11 @@ def solve_by_searches(reading: Reading, task: Task, listen: Callable[[Record], N
         ]
         searches = Searches(task.problem, [*functions, *sweeps], context)
         try:
-            solution = drive(replace(task, remote=searches), Chain(task.problem), listen)
+            solution = _solved(task, Chain(task.problem), searches, listen)
+            # Only the rows that were found can show that the model is badly scaled.
+            if solution.status not in _STOPS and (units := Units.of(searches.whole())):
+                context.note("The model is badly scaled, so it is solved again in other units.")
+                solution = _solved_in(units, task, [*functions, *sweeps], listen)
         except NonlinearRows as curved:
             linear = (row for each in functions for part in each.owners for row in part)
             raise NonlinearRows(*linear, *curved.args) from None
@@ -57,15 +67,41 @@ def solve_by_searches(reading: Reading, task: Task, listen: Callable[[Record], N
             f"The {each.unseen + each.found.rows:,} rows of LazyConstraint '{each.component.name}' "
             f"were never held at once. Sweeps over all of them: {each.sweeps}."
         )
-    solution = replace(
+    sources: list[Found] = [*functions, *sweeps]
+    whole = _with_found(replace(reading, problem=searches.whole()), sources)
+    return Answer(whole, solution, unseen_rows=sum(each.unseen for each in sources))
+
+
+def _solved(
+    task: Task, presolved: Chain, searches: Searches, listen: Callable[[Record], None]
+) -> Solution:
+    solution = drive(replace(task, problem=presolved.problem, remote=searches), presolved, listen)
+    return replace(
         solution,
         multipliers=searches.on_all_rows(solution.multipliers, solution.remote),
         conflict=searches.on_all_rows(solution.conflict, solution.remote),
         remote=(),
     )
-    sources: list[Found] = [*functions, *sweeps]
-    whole = _with_found(replace(reading, problem=searches.whole()), sources)
-    return Answer(whole, solution, unseen_rows=sum(each.unseen for each in sources))
+
+
+def _solved_in(
+    units: Units, task: Task, sources: list[Search], listen: Callable[[Record], None]
+) -> Solution:
+    core, units = task.problem, replace(units, rows=units.rows[: task.problem.rows])
+    presolved = Chain(core).then(Equilibration(core, units.applied(core), units))
+    scaled = [EquilibratedSearch(each, units) for each in sources]
+    solution = _solved(
+        task, presolved, Searches(presolved.problem, [*scaled], task.context), listen
+    )
+    # The driver has postsolved the weights of the core's rows, and knows of no others.
+    factors = np.concatenate(
+        [np.ones(core.rows), *(units.objective / s.units.rows for s in scaled)]
+    )
+    multipliers, conflict = (
+        None if weights is None else weights * factors
+        for weights in (solution.multipliers, solution.conflict)
+    )
+    return replace(solution, multipliers=multipliers, conflict=conflict)
 
 
 def _sweeper(context: Context, stack: ExitStack, sweep: Sweep) -> Sweeper:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .. import tuning
 from ..problem.arrays import entry_rows, with_entries
-from ..problem.check import duality_gap, proves_infeasible
+from ..problem.check import duality_gap, proves_infeasible, reduced_costs
 from ..problem.claims import Candidate, Claim, Infeasible, Iterate
 from ..problem.layer import OPERATIONS
 from ..problem.problem import Family, Problem
@@ -24,6 +24,9 @@ class AbsoluteValues(Reduction):
     """One subgradient at a kink proves nothing, so claims are proved here, on the linear rows."""
 
     def candidate(self, found: Candidate) -> Candidate:
+        if found.multipliers is not None:
+            known = reduced_costs(self.problem, found.point, found.multipliers, found.reduced_costs)
+            found = replace(found, reduced_costs=known)
         return replace(super().candidate(found), certifies=False)
 
     def measures(self, iterate: Iterate) -> Iterate:

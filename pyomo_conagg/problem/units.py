@@ -55,6 +55,11 @@ class Units:
         units = replace(_estimated(problem, np.log2(self.columns)), objective=self.objective)
         return None if units.are_ones else units
 
+    def for_rows_of(self, problem: Problem) -> "Units":
+        """For other rows on the same variables. No row's unit depends on any other row."""
+        exponents = np.log2(self.columns)
+        return replace(self, rows=np.exp2(_row_exponents(problem, exponents, exponents)))
+
     def applied(self, problem: Problem) -> Problem:
         """The equilibrated problem."""
         columns, rows, objective = self.columns, self.rows, np.array([self.objective])

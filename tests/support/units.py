@@ -31,6 +31,7 @@ class Case(NamedTuple):
     written: Program | None = None  # the same points as `program`, but with huge big-Ms
     shared: int = 0  # with shards, the variables that the model itself has
     shards: tuple = ()  # the rows of each
+    is_lazy: bool = False  # a function gives the rows
 
 
 class Units(NamedTuple):
@@ -65,6 +66,11 @@ def linear(rng):
 
 def rows(rng):
     return Case(random_program(rng), {"complicating": "all"})
+
+
+def found_rows(rng):
+    program = random_program(rng, integers=rng.random() < 0.3)
+    return Case(program, {}, is_lazy=True)
 
 
 def integer(rng):
@@ -229,6 +235,7 @@ PATHS = {
     for each in (
         linear,
         rows,
+        found_rows,
         quadratic,
         ipopt,
         kinks,
@@ -279,13 +286,18 @@ def solved(case, units, program, **options):
     def total(factors, x):
         return sum(float(factors[j]) * x[j] for j in x if factors[j]) + 0 * x[0]
 
-    def add_rows(block, numbers, x):
-        def rule(_, i):
-            lower, upper = program.row_lower[i], program.row_upper[i]
-            body = total(program.matrix[i], x)
-            return body == upper if lower == upper else (lower, body, upper)
+    def row(i, x):
+        lower, upper = program.row_lower[i], program.row_upper[i]
+        body = total(program.matrix[i], x)
+        return body == upper if lower == upper else (lower, body, upper)
 
-        block.row = pyo.Constraint(list(numbers), rule=rule)
+    def add_rows(block, numbers, x):
+        block.row = pyo.Constraint(list(numbers), rule=lambda _, i: row(i, x))
+
+    def violated(model):
+        levels = program.matrix @ [each.value for each in model.x.values()]
+        excess = np.maximum(levels - program.row_upper, program.row_lower - levels)
+        return [row(i, x) for i in np.flatnonzero(excess > 1e-7 * units.rows)]
 
     def build_shard(model, key):
         numbers, model.part = case.shards[key].tolist(), pyo.Block()
@@ -303,6 +315,8 @@ def solved(case, units, program, **options):
     options = {**case.options, "time_limit": 20, **options}
     if case.shards:
         options |= {"shards": range(len(case.shards)), "build_shard": build_shard}
+    elif case.is_lazy:
+        m.row = pyomo_conagg.LazyConstraint(separate=violated)
     else:
         add_rows(m, range(len(program.matrix)), x)
     if isinstance(options.get("complicating"), range):
