@@ -16,10 +16,10 @@ from .row_bounds import bounds_for_convexity
 Reduce = Callable[[Problem, Settings], Reduction | Chain | None]
 
 REDUCTIONS: tuple[Reduce, ...] = (
+    equilibrate,  # must be the first, as the final check uses its problem
     without_copies,
     without_defined_costs,
     without_absolute_values,
-    equilibrate,
     tighten_big_m,
     bounds_for_convexity,
     without_dependent_equations,
