@@ -49,7 +49,8 @@ class Cards:
 
     def __iter__(self) -> Iterator[tuple[str, list[str]]]:
         section = ""
-        for self.line, card in enumerate(self._lines, 1):
+        for card in self._lines:
+            self.line += 1
             words = card.split()
             if not words or card[0] == "*" or self._is_remark(words[0], section):
                 continue

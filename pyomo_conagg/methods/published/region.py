@@ -1,8 +1,11 @@
 """The bounded set that the theory needs: bounds that the rows imply, or else a box that grows."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...problem.arrays import Bools, Floats, entry_rows, reduce_rows
+from ...presolve.propagation import propagate
+from ...problem.arrays import Bools, Floats, reduce_rows
 from ...problem.problem import Problem
 from ..task import Task
 
@@ -105,12 +108,11 @@ class Region:
 
 def implied_bounds(problem: Problem) -> tuple[Floats, Floats]:
     """The bounds, with those that are missing filled in where the linear rows imply them."""
-    is_linear = np.ones(problem.rows, dtype=bool)
-    if problem.nonlinear_rows:
-        is_linear[problem.nonlinear_rows.rows] = False
+    rows = np.flatnonzero(problem.is_linear_row)
     lower, upper = problem.lower, problem.upper
     for _ in range(_ROUNDS):
-        floors, ceilings = _one_round(problem, is_linear, lower, upper)
+        within = replace(problem, lower=lower, upper=upper)
+        floors, ceilings = (side.bounds for side in propagate(within, rows))
         new_lower = np.isinf(lower) & np.isfinite(floors)
         new_upper = np.isinf(upper) & np.isfinite(ceilings)
         if not (new_lower.any() or new_upper.any()):
@@ -128,27 +130,6 @@ def implied_bounds(problem: Problem) -> tuple[Floats, Floats]:
         np.where(np.isinf(problem.lower), lower - margin, lower),
         np.where(np.isinf(problem.upper), upper + margin, upper),
     )
-
-
-def _one_round(
-    problem: Problem, usable: Bools, lower: Floats, upper: Floats
-) -> tuple[Floats, Floats]:
-    """What each row leaves to each of its variables, when the others take as little as they can."""
-    floors, ceilings = np.full(problem.columns, -np.inf), np.full(problem.columns, np.inf)
-    all_rows = entry_rows(problem.matrix)
-    for sign, limits in ((1, problem.row_upper), (-1, -problem.row_lower)):
-        used = (usable & np.isfinite(limits))[all_rows] & (problem.matrix.data != 0)
-        rows, columns = all_rows[used], problem.matrix.indices[used]
-        entries = sign * problem.matrix.data[used]
-        least = entries * np.where(entries > 0, lower[columns], upper[columns])
-        is_open = np.isinf(least)
-        least[is_open] = 0
-        others_closed = np.bincount(rows, is_open, problem.rows)[rows] == is_open
-        ends = (limits[rows] - np.bincount(rows, least, problem.rows)[rows] + least) / entries
-        above, below = others_closed & (entries > 0), others_closed & (entries < 0)
-        np.minimum.at(ceilings, columns[above], ends[above])
-        np.maximum.at(floors, columns[below], ends[below])
-    return floors, ceilings
 
 
 def _reach(problem: Problem, centre: Floats) -> float:
