@@ -16,7 +16,7 @@ from scipy import sparse
 
 from .clock import Clock
 from .errors import ModelError, OptionError
-from .methods.published.oracles.ballstep import ballstep_steps
+from .methods.published.oracles.ballstep import Ballstep, ballstep_steps
 from .methods.published.oracles.cut import Cut
 from .methods.published.oracles.outer import Tangents, outer_steps
 from .methods.published.oracles.radial import LineSearch, radial_steps
@@ -57,13 +57,17 @@ def radial_search(
     nonnegative: bool = False,
     step: _Step = None,
     max_iter: int = PUBLISHED_MAX_ITER,
+    sigma: float = 1e-3,
 ) -> Result:
     """Minimise along rays from `centre`, over all points or, if `nonnegative`, those above it.
 
     The result is the best of the rays' points and their average. With a function that returns its
-    maximiser as well, `point` and `recovered` approach a saddle point.
+    maximiser as well, `point` and `recovered` approach a saddle point. A subgradient is
+    level enough if its slope along the ray is within `sigma` times the averaged one's length.
     """
-    rule = averaging_rule(Settings("radial", step=step, max_iter=max_iter))
+    rule = averaging_rule(
+        Settings("radial", step=step, max_iter=max_iter, parameters={"sigma": sigma})
+    )
     origin = _vector(centre, "centre")
 
     def oracle(move: Floats) -> Cut:
@@ -74,7 +78,7 @@ def radial_search(
     recovered = oracle(best)
     history = [recovered.intercept]
     rays = radial_steps(
-        LineSearch(oracle, recovered), recovered, np.full(len(origin), nonnegative), rule
+        LineSearch(oracle, recovered, sigma), recovered, np.full(len(origin), nonnegative), rule
     )
     for ray in itertools.islice(rays, int(max_iter)):
         value = oracle(ray.point).at(ray.point)
@@ -87,7 +91,7 @@ def radial_search(
 
 
 def outer_approximation(
-    objective: _Function | ArrayLike,
+    objective: _Function | Sequence[_Function] | ArrayLike,
     start: ArrayLike,
     constraints: Sequence[_Function] = (),
     *,
@@ -98,12 +102,14 @@ def outer_approximation(
 ) -> Result:
     """Minimise a function, or a vector of costs, where every constraint is at most zero.
 
-    The result is the last iterate, which in general is slightly infeasible.
+    Of a list of functions the largest is minimised, with a cut from each. The result is the last
+    iterate, which in general is slightly infeasible. One that stays in place is optimal, and ends
+    the run.
     """
     rule = step_rule(Settings("outer_approximation", step=step, max_iter=max_iter))
     point, box = _start_and_box(start, bounds)
-    cost = 0 * point if callable(objective) else _vector(objective, "objective", len(point))
-    pieces = [objective] if callable(objective) else []
+    pieces = _functions_in(objective)
+    cost = 0 * point if pieces else _vector(objective, "objective", len(point))
 
     def tangents_of(functions: Sequence[_Function], at: Floats) -> tuple[Floats, Floats]:
         found = [_evaluate(function, at) for function in functions]
@@ -115,8 +121,8 @@ def outer_approximation(
         used = np.argsort(-heights)[: 1 if worst_only else None]
         upper, none = (rows @ at - heights)[used], sparse.csr_array((len(used), 0))
         cuts = Aggregates(sparse.csr_array(rows[used]), upper, none, np.zeros(len(used), bool))
-        measures = np.array([cost @ at + values.sum(), heights.max(initial=0)])
-        return Tangents(values - slopes @ at, slopes, cuts, measures)
+        measures = np.array([max(values, default=cost @ at), heights.max(initial=0)])
+        return Tangents(values - slopes @ at, slopes, cuts, measures, is_maximum=bool(pieces))
 
     tangents = linearize(point)
     history = [float(tangents.witness[0])]
@@ -143,24 +149,31 @@ def ballstep(
     lower_bound: float = -math.inf,
     tolerance: float = 1e-6,
     max_iter: int = PUBLISHED_MAX_ITER,
+    level_gap: float | None = None,
+    beta: float = 0.5,
+    cuts: int = 1,
+    step: Callable[[int], float] | None = None,
+    as_published: bool = False,
 ) -> Result:
     """Minimise within bounds. `radius` is a generous guess at the distance to a minimum.
 
     It stops once the value is within `tolerance * (1 + abs(value))` of the bound. Without finite
     bounds it stops once the level gap is that small, which is a good sign but no proof.
     """
-    Settings("ballstep", variant=strategy, max_iter=max_iter)
+    parameters = {"radius": radius, "level_gap": level_gap, "beta": beta, "cuts": cuts}
+    options: dict[str, Any] = {"variant": strategy, "step": step, "max_iter": max_iter}
+    settings = Settings("ballstep", parameters=parameters, as_published=as_published, **options)
     point, box = _start_and_box(start, bounds)
-    radius = _size(point, box) if radius is None else radius
-    if not (0 < radius < math.inf and tolerance >= 0):
-        raise OptionError("'radius' must be a finite number above 0, and 'tolerance' 0 or more.")
+    rules = Ballstep.of(settings, _size(point, box))
+    if not tolerance >= 0:
+        raise OptionError("'tolerance' must be 0 or more.")
 
     def oracle(at: Floats) -> Cut:
         return Cut.tangent(at, *_evaluate(function, at))
 
     recovered, bound, refuted = oracle(point), lower_bound, None
     history = [recovered.at(point)]
-    balls = ballstep_steps(oracle, point, box, radius, strategy, floor=lambda: lower_bound)
+    balls = ballstep_steps(oracle, point, box, rules, floor=lambda: lower_bound)
     for ball in itertools.islice(balls, int(max_iter)):
         point, refuted = ball.record, ball.refuted or refuted
         recovered = refuted or ball.aggregate
@@ -199,7 +212,13 @@ def _evaluate(function: _Function, point: Floats) -> tuple[float, Floats, Floats
     return found
 
 
-def _vector(values: ArrayLike, name: str, length: int | None = None) -> Floats:
+def _functions_in(objective: Any) -> list[_Function]:
+    """None if the objective is a vector of costs."""
+    given = list(objective) if isinstance(objective, list | tuple) else [objective]
+    return given if all(map(callable, given)) else []
+
+
+def _vector(values: Any, name: str, length: int | None = None) -> Floats:
     vector = np.array(values, dtype=float, ndmin=1)
     if vector.shape != (length or vector.size or 1,) or not np.isfinite(vector).all():
         raise OptionError(f"'{name}' must be a vector with a finite number for each variable.")

@@ -35,7 +35,7 @@ VARIANTS = {
     "regularized": ("exact", "linearized"),
     "projection": ("exact", "linearized"),
     "radial": ("dual", "two_row"),
-    "outer_approximation": ("worst_rows", "all_rows", "dual", "dual_blocks"),
+    "outer_approximation": ("worst_rows", "all_rows", "dual", "dual_blocks", "dual_union"),
     "ballstep": ("aggregate", "ordinary", "conjugate", "average"),
 }
 _TAKE_OPTIMAL_VALUE = ("averaging", "regularized", "projection", "linearized")
@@ -87,6 +87,26 @@ _SOLVER = Domain(
     "'auto', 'highs', 'piqp', 'ipopt', or another Pyomo solver or its name",
     lambda v: isinstance(v, str) or callable(getattr(type(v), "solve", None)),
 )
+
+
+_RULE = Domain("a number or a function of k", lambda v: callable(v) or _POSITIVE.holds(v))
+_SOME = Domain("a whole number, 1 or more", lambda v: _is_count(v) and v > 0)
+_FRACTION = Domain("a number from 0 to below 1", lambda v: _is_number(v) and 0 <= v < 1)
+
+# For each method, what the option `parameters` may hold.
+PARAMETERS = {
+    "projection": {"stride": _RULE},
+    "radial": {"sigma": _FRACTION},
+    "outer_approximation": {"slices": _SOME},
+    "ballstep": {
+        "radius": _POSITIVE,
+        "level_gap": _POSITIVE,
+        "beta": _FRACTION,
+        "cuts": _SOME,
+        "duals": Domain("a mapping from constraints to numbers", lambda v: hasattr(v, "items")),
+        "slater_point": _FLAG,
+    },
+}
 
 
 def _option(default: Any, domain: Domain, description: str) -> Any:
@@ -166,6 +186,13 @@ class Settings:
         None, _CLIENT, "The Dask cluster that holds the shards. Without one, this process does."
     )
 
+    parameters: Mapping[str, Any] | None = _option(
+        None, _MAPPING, "A published method's own parameters, such as ballstep's radius."
+    )
+    as_published: bool = _option(
+        False, _FLAG, "Run a published method without conagg's departures from its paper."
+    )
+
     def __post_init__(self) -> None:
         for option in fields(self):
             value, domain = getattr(self, option.name), option.metadata["domain"]
@@ -173,6 +200,7 @@ class Settings:
                 raise OptionError(f"Option '{option.name}' takes {domain.words}, not {value!r}.")
         self._check_name("variant", VARIANTS)
         self._check_name("step", STEP_RULES)
+        self._check_parameters()
         if self.optimal_value is not None and self.method not in _TAKE_OPTIMAL_VALUE:
             raise OptionError(
                 f"Method '{self.method}' cannot use the option 'optimal_value'. "
@@ -186,6 +214,20 @@ class Settings:
             raise OptionError(
                 f"Option '{option}' cannot be {name!r} with method '{self.method}'. {remedy}"
             )
+
+    def _check_parameters(self) -> None:
+        known = PARAMETERS.get(self.method, {})
+        for name, value in (self.parameters or {}).items():
+            if name not in known:
+                remedy = f"It has {_one_of(*known).words}." if known else "Leave 'parameters' out."
+                raise OptionError(f"Method '{self.method}' has no parameter {name!r}. {remedy}")
+            if value is not None and not known[name].holds(value):
+                raise OptionError(f"Parameter '{name}' takes {known[name].words}, not {value!r}.")
+
+    def parameter(self, name: str, default: Any = None) -> Any:
+        """An entry of the option `parameters`."""
+        value = (self.parameters or {}).get(name)
+        return default if value is None else value
 
     def allowed_gap(self, objective: float) -> float:
         """How far above the bound an optimal objective may lie."""

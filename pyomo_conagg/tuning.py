@@ -302,3 +302,39 @@ STREAMED_ROWS_PER_VARIABLE = 20
 
 # A sweep keeps the worst rows up to this size. The more it keeps, the fewer sweeps are needed.
 SWEPT_ENTRIES = 1e6
+
+# --- The published methods. A paper's own parameters are beside its method. ---
+
+# Dense Newton steps beat a general solver up to this many variables and kept rows, or aggregates,
+# and this many entries in the Jacobians of all rows and nonlinear terms.
+LARGEST_SQP = 40
+MOST_SQP_ENTRIES = 200_000
+
+# From the last solution a few steps arrive, or none will. Repeated failures mean kinks.
+SQP_STEPS = 15
+MOST_SQP_FAILURES = 5
+
+# Past this many rows, picking out those that have weights saves more than it costs.
+MOST_ROWS_AS_VECTORS = 2000
+
+# The averaged multipliers are first tested for a proof of infeasibility at this iteration, and
+# then at intervals that grow by half.
+FIRST_FEASIBILITY_TEST = 8
+
+# Missing bounds are sought in this many passes over the rows.
+REGION_ROUNDS = 8
+
+# An artificial box grows by this factor once so many iterates in a row have pressed against it.
+BOX_GROWTH = 4.0
+BOX_PATIENCE = 20
+MOST_BOX_GROWTHS = 16
+
+# Ballstep's radius, in guesses at the size of the multipliers. A ball that is too large costs a few
+# halvings of the level gap, and a small one many steps.
+BALL_RADII = 10
+
+# Repeated projections on the same cuts soon stop gaining.
+MOST_BALL_PROJECTIONS = 10
+
+# A search along a ray ends after this many values of the function.
+MOST_RAY_PROBES = 60

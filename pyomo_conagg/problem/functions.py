@@ -77,6 +77,10 @@ class Functions:
         """It has a subgradient where a function has a kink."""
         return self.at(point).jacobian
 
+    def gradient(self, point: Floats, weights: Floats) -> Floats:
+        """`weights @ jacobian`, without forming the Jacobian."""
+        return self.at(point).gradient(weights)
+
     def hessian(self, point: Floats, weights: Floats) -> Matrix:
         """The symmetric Hessian of `weights @ values`."""
         return self.at(point).hessian(weights)
@@ -141,6 +145,12 @@ class Functions:
         return Functions(top, tuple(layers))
 
     @cached_property
+    def transposes(self) -> tuple[Matrix, list[Matrix], list[Matrix]]:
+        """Of the top, and of each layer's two matrices. SciPy would make one for each product."""
+        layers = self.layers
+        return self.top.T, [x.on_variables.T for x in layers], [x.on_below.T for x in layers]
+
+    @cached_property
     def _input_patterns(self) -> list[Matrix]:
         patterns: list[Matrix] = []
         for depth in reversed(range(len(self.layers))):
@@ -200,16 +210,31 @@ class Evaluation:
     @cached_property
     def jacobian(self) -> Matrix:
         first = self._functions.layers[0]
-        return self._functions.top @ first.by_input(self._slopes[0]) @ self.input_jacobians[0]
+        return self._functions.top @ first.by_input(self.slopes[0]) @ self.input_jacobians[0]
+
+    def adjoints(self, weights: Floats) -> list[Floats]:
+        """For each layer, the derivative of `weights @ values` by each of its nodes."""
+        top, _, on_below = self._functions.transposes
+        adjoints = [top @ weights]
+        for depth in range(len(self.inputs) - 1):
+            adjoints.append(on_below[depth] @ self._by_inputs(depth, adjoints[depth]))
+        return adjoints
+
+    def gradient(self, weights: Floats) -> Floats:
+        on_variables = self._functions.transposes[1]
+        parts = [
+            on_variables[depth] @ self._by_inputs(depth, adjoints)
+            for depth, adjoints in enumerate(self.adjoints(weights))
+        ]
+        with np.errstate(invalid="ignore"):
+            return sum(parts[1:], parts[0])
 
     def hessian(self, weights: Floats) -> Matrix:
-        adjoints, parts = weights @ self._functions.top, []
-        for depth, layer in enumerate(self._functions.layers):
+        parts = []
+        for depth, adjoints in enumerate(self.adjoints(weights)):
+            layer = self._functions.layers[depth]
             curvatures = _product(layer.curvatures(self.inputs[depth]), adjoints[layer.pairs[0]])
             parts.append(_sandwich(layer, curvatures, self.input_jacobians[depth]))
-            if depth + 1 < len(self.inputs):
-                shares = np.repeat(adjoints, np.diff(layer.starts))
-                adjoints = _product(self._slopes[depth], shares) @ layer.on_below
         return sum(parts[1:], parts[0])
 
     @cached_property
@@ -217,17 +242,21 @@ class Evaluation:
         layers = self._functions.layers
         jacobians = [layers[-1].on_variables]
         for depth in reversed(range(len(layers) - 1)):
-            below = layers[depth + 1].by_input(self._slopes[depth + 1])
+            below = layers[depth + 1].by_input(self.slopes[depth + 1])
             jacobian = layers[depth].on_below @ below @ jacobians[-1]
             direct = layers[depth].on_variables
             jacobians.append(jacobian + direct if direct.nnz else jacobian)
         return jacobians[::-1]
 
     @cached_property
-    def _slopes(self) -> list[Floats]:
+    def slopes(self) -> list[Floats]:
         return [
             layer.slopes(z) for layer, z in zip(self._functions.layers, self.inputs, strict=True)
         ]
+
+    def _by_inputs(self, depth: int, adjoints: Floats) -> Floats:
+        starts = self._functions.layers[depth].starts
+        return _product(self.slopes[depth], np.repeat(adjoints, starts[1:] - starts[:-1]))
 
 
 def _by_node(layer: Layer, inputs: Matrix) -> Matrix:

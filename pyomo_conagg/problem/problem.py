@@ -108,7 +108,7 @@ class Problem:
 
     def gradient(self, point: Floats) -> Floats:
         curve = self.nonlinear_objective
-        return self.cost + curve.jacobian(point).toarray()[0] if curve else self.cost
+        return self.cost + curve.gradient(point, np.ones(1)) if curve else self.cost
 
     def bodies(self, point: Floats) -> Floats:
         linear = self.matrix @ point

@@ -50,7 +50,11 @@ def test_radial_search_finds_a_saddle_point():
 @pytest.mark.parametrize("strategy", ["aggregate", "ordinary", "conjugate", "average"])
 def test_ballstep_brackets_the_minimum(strategy):
     result = nonsmooth.ballstep(highest_plane, ORIGIN, bounds=(-0.1, 1), strategy=strategy)
-    assert result.bound - 1e-12 <= minimum(-0.1, 1) <= result.value + 1e-12
+    least = minimum(-0.1, 1)
+    assert result.bound - 1e-12 <= least <= result.value + 1e-12
+    assert result.value == pytest.approx(highest_plane(result.point)[0])
+    assert (result.point >= -0.1).all() and (result.point <= 1).all()
+    assert result.value - least < (result.history[0] - least) / 20
     assert result.value - result.bound < 0.1
 
 

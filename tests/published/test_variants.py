@@ -58,7 +58,7 @@ def test_each_variant_converges_on_a_nonlinear_model(method, variant):
 
 
 def test_linearized_aggregates_need_no_nonlinear_solver():
-    with pytest.raises(OptionError, match="HiGHS takes linear rows"):
+    with pytest.raises(OptionError, match="takes linear rows"):
         solve(rosen_suzuki(), method="averaging", subsolver="highs")
     options = {"subsolver": "highs", "variant": "linearized", "max_iter": 5}
     assert solve(rosen_suzuki(), method="averaging", **options).report.iterations == 5
@@ -77,7 +77,9 @@ def test_groups_give_one_row_each_and_help(method):
         for groups in (1, 10)
     )
     assert 1 < many.peak_rows <= 10
-    assert many.history[-1].residual < one.history[-1].residual
+    # The residuals zigzag, so that roundoff decides any single one.
+    with_many, with_one = (sum(r.residual for r in each.history[-10:]) for each in (many, one))
+    assert with_many < with_one
 
 
 @pytest.mark.parametrize("method", AGGREGATING)

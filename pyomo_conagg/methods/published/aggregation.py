@@ -31,7 +31,7 @@ class Aggregation:
         value = self._settings.optimal_value
         self._level = None if value is None else task.problem.sense * value
         self._links = None
-        if task.plan.blocks:
+        if task.plan.blocks and not self._settings.as_published:
             # Weights of both signs would pay a network's flow to run in circles.
             self._links = Links(task.problem, Sides(task.problem, task.plan.complicating))
             task = replace(task, problem=self._links.one_sided())

@@ -35,7 +35,8 @@ def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
             # The search ignores the objective, so it is enough only from below the optimum.
             highest = max(highest, problem.objective(relaxed_point))
             is_below = aggregation.seeks_feasibility or problem.objective(point) <= highest
-            step = max(_least_residual(aggregation, relaxed_point), 0 if is_below else step)
+            floor = 0 if is_below or settings.as_published else step
+            step = max(_least_residual(aggregation, relaxed_point), floor)
         aggregation.move(point + step * (relaxed_point - point), step)
 
 

@@ -32,9 +32,11 @@ class Evidence:
 
     def replaces_average(self, latest: Minorant, point: Floats) -> bool:
         """Whether this minorant is the first, or is so good as to meet the point's objective."""
+        if self._average is None or self._settings.as_published:
+            return self._average is None
         objective = self._problem.objective(point)
         gap = abs(objective - self._least(latest))
-        return self._average is None or gap <= self._settings.allowed_gap(objective) < np.inf
+        return gap <= self._settings.allowed_gap(objective) < np.inf
 
     def add(self, found: Subsolution, latest: Minorant, share: float) -> None:
         """Give a subproblem this share of the averages."""
@@ -89,8 +91,9 @@ class Evidence:
         if aggregates.curved.any() and problem.nonlinear_rows:
             weights = (prices * aggregates.curved) @ aggregates.weights
             rows = np.flatnonzero(weights)
-            value += weights[rows] @ problem.nonlinear_rows.values(point)[rows]
-            push = push + weights[rows] @ problem.nonlinear_rows.jacobian(point)[rows]
+            here = problem.nonlinear_rows.at(point)
+            value += weights[rows] @ here.values[rows]
+            push = push + here.gradient(weights)
         slope, terms = slope + push, terms + np.abs(push)
         if kept.any():
             limits = problem.limits(self._kept, kept)

@@ -17,7 +17,7 @@ from .oracles.cut import Cut
 from .oracles.radial import level_mixture, radial_steps
 from .run import Progress, has_objective
 from .sides import Sides
-from .steps import averaging_rule
+from .steps import averaging_rule, is_rescaled
 from .subproblem import Subproblem
 
 
@@ -67,7 +67,8 @@ class _System:
         movable = sparse.diags_array((problem.lower < problem.upper).astype(float))
         matrix = sparse.vstack([rows, identity, -identity], format="csr") @ movable
         lengths = row_norms(matrix)
-        is_scaled = not callable(task.context.settings.step)
+        is_scaled = is_rescaled(task.context.settings)
+        self._sigma = task.context.settings.parameter("sigma", 0.0)
         self._scales = 1 / np.where((lengths > 0) & is_scaled, lengths, 1)
         self._matrix = sparse.diags_array(self._scales) @ matrix
         self.heights = self._scales * np.concatenate(heights)
@@ -92,6 +93,9 @@ class _System:
             if rising is None and rates[worst] < 0:
                 return distance * direction, self.cut(worst)
             if rising is not None and values[worst] <= max(values[falling], values[rising]):
+                flatter = min(falling, rising, key=lambda row: abs(rates[row]))
+                if abs(rates[flatter]) < self._sigma * (direction @ direction):  # Step 2
+                    return distance * direction, self.cut(flatter)
                 pair = (self.cut(falling), rates[falling], self.cut(rising), rates[rising])
                 return distance * direction, level_mixture(*pair)
             falling, rising = (worst, rising) if rates[worst] < 0 else (falling, worst)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...problem.arrays import Floats, row_norms
-from ...subsolvers.base import Objective
+from ...subsolvers.base import Objective, Subsolution
 from .links import Links
 from .oracles.cut import Cut
 from .run import Progress
@@ -42,14 +42,19 @@ class Lagrangian:
         self.reach = self._reach(point)
 
     def __call__(self, multipliers: Floats) -> Cut:
-        point, found = self._subproblem.solve(None, self._objective(multipliers))
+        cut, found = self.over(self._subproblem, multipliers)
         self._bound = max(self._bound, found.bound)
         if self._record is None or found.objective > self._record[1].objective:
             self._record = (multipliers, found)
+        return cut
+
+    def over(self, subproblem: Subproblem, multipliers: Floats) -> tuple[Cut, Subsolution]:
+        """The cut from minimising the Lagrangian over one subproblem's set."""
+        point, found = subproblem.solve(None, self._objective(multipliers))
         for near in points_near(self._problem, point):
             if np.isfinite(heights := self.sides.heights(near)).all():
                 break
-        return Cut(-self._problem.objective(near), -heights, near)
+        return Cut(-self._problem.objective(near), -heights, near), found
 
     def offer(self, point: Floats) -> None:
         """Keep this point, with its links repaired if that makes it feasible, if it is the best."""

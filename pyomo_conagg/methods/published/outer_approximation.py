@@ -10,16 +10,17 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from ...errors import OptionError
 from ...problem.arrays import Floats, Ints
 from ...subsolvers.base import Aggregates, Objective, Outcome, Subsolution
 from ..task import Task
 from .evidence import Evidence
 from .oracles.outer import Tangents, outer_steps
 from .outer_dual import approximate_the_dual
-from .rows import groups_of
+from .rows import groups_of, weighted_sums
 from .run import Progress, published
 from .sides import Sides
-from .steps import LateWeights, step_rule
+from .steps import LateWeights, is_rescaled, step_rule
 from .subproblem import Subproblem
 from .tangents import points_near, tangent_objective
 
@@ -27,7 +28,9 @@ from .tangents import points_near, tangent_objective
 @published
 def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
     problem, settings = task.problem, task.context.settings
-    if settings.variant in ("dual", "dual_blocks"):
+    if settings.parameter("slices") and settings.variant != "dual_union":
+        raise OptionError("The parameter 'slices' goes with variant='dual_union' alone.")
+    if settings.variant in ("dual", "dual_blocks", "dual_union"):
         yield from approximate_the_dual(task, subproblem)
         return
     linearize, evidence = _Linearization(task), Evidence(subproblem)
@@ -47,7 +50,7 @@ def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
     rule, late = step_rule(settings), LateWeights()
     is_curved = problem.nonlinear_objective is not None
     cost, offset = (0 * problem.cost, 0.0) if is_curved else (problem.cost, problem.offset)
-    diameter = None if callable(settings.step) else subproblem.region.diameter
+    diameter = subproblem.region.diameter if is_rescaled(settings) else None
     for k, move in enumerate(outer_steps(subproblem, cost, linearize, first, rule, diameter), 1):
         used, weight = move.used, float(move.weights.prod())
         if move.multipliers is None:
@@ -58,7 +61,8 @@ def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
             tangent = Objective(cost + used.slopes.sum(axis=0), offset + used.intercepts.sum())
             minorant = evidence.tangent_minorant(found, used.cuts, tangent)
             share = late.share(k, weight * rule(k))
-            share = 1.0 if evidence.replaces_average(minorant, move.point) else share
+            if move.is_at_rest or evidence.replaces_average(minorant, move.point):
+                share = 1.0
             evidence.add(found, minorant, share)
             prices = move.multipliers[len(task.plan.kept) :] / weight
             multipliers *= 1 - share
@@ -74,7 +78,9 @@ class _Linearization:
     def __init__(self, task: Task) -> None:
         self._problem = task.problem
         self.sides = Sides(task.problem, task.plan.complicating)
-        self._keeps_all = task.context.settings.variant == "all_rows"
+        settings = task.context.settings
+        usual = "all_rows" if settings.as_published else "worst_rows"
+        self._keeps_all = (settings.variant or usual) == "all_rows"
         groups = groups_of(task)[self.sides.places]
         self._order = np.argsort(groups, kind="stable")
         self._starts = np.flatnonzero(np.diff(groups[self._order], prepend=-1))
@@ -102,7 +108,7 @@ class _Linearization:
             signs = np.where(is_below, -1, 1) * sides.signs[chosen]
         parts = (signs, sides.rows[chosen], np.arange(len(chosen) + 1))
         weights = sparse.csr_array(parts, shape=(len(chosen), self._problem.rows))
-        return Aggregates.of(self._problem, weights, tangent_at=point)
+        return weighted_sums(self._problem, weights, tangent_at=point)
 
     def _worst(self, sizes: Floats) -> Ints:
         """Each group's most violated side. One that is undefined counts as the worst."""

@@ -11,13 +11,15 @@ from dataclasses import replace
 from ..task import Task
 from .aggregation import Aggregation
 from .run import Progress, published
-from .steps import GradientScale, LateWeights, averaging_rule
+from .steps import GradientScale, LateWeights, averaging_rule, checked
 from .subproblem import Subproblem
 
 
 @published
 def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
-    rule, scale = averaging_rule(task.context.settings), GradientScale(subproblem.region.diameter)
+    settings = task.context.settings
+    rule, scale = averaging_rule(settings), GradientScale(subproblem.region.diameter)
+    given = settings.parameter("stride")
     aggregation, weights = Aggregation(subproblem), LateWeights()
     all_steps = 1.0
     for k in itertools.count(1):
@@ -27,6 +29,10 @@ def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
         point, tangent, step = aggregation.point, aggregation.objective(linearized=True), rule(k)
         # Whatever the steps, if their sum diverges then these strides meet Theorem 4.1.
         all_steps += step
-        stride = scale.after(tangent.cost) / all_steps
+        if callable(given):
+            stride = fading = checked(given, name="stride")(k)
+        else:
+            fading = 1 / all_steps
+            stride = fading * (given or (1 if settings.as_published else scale.after(tangent.cost)))
         projected = aggregation.relaxed_point(replace(tangent, proximal=1 / stride, centre=point))
-        aggregation.move(point + step * (projected - point), weights.share(k, step / all_steps))
+        aggregation.move(point + step * (projected - point), weights.share(k, step * fading))

@@ -50,8 +50,11 @@ class _Dual:
     def __init__(self, task: Task, subproblem: Subproblem) -> None:
         self._problem, self._subproblem = task.problem, subproblem
         self.evidence = Evidence(subproblem)
-        self._links = Links(task.problem, Sides(task.problem, task.plan.complicating))
-        self._sides = sides = Sides(self._links.one_sided(), task.plan.complicating)
+        sides, self._links = Sides(task.problem, task.plan.complicating), None
+        if not task.context.settings.as_published:
+            self._links = Links(task.problem, sides)
+            sides = Sides(self._links.one_sided(), task.plan.complicating)
+        self._sides = sides
         self.nonnegative = ~sides.is_equation
         self._groups = groups_of(task)[sides.places]
         self._count = int(self._groups.max(initial=0)) + 1
@@ -73,7 +76,8 @@ class _Dual:
 
     def progress(self, average: Cut, multipliers: Floats) -> Progress:
         """The model's point is the average of the subproblems' solutions, z in (3.9)."""
-        sides, evidence, point = self._sides, self.evidence, self._links.trimmed(average.witness)
+        sides, evidence = self._sides, self.evidence
+        point = self._links.trimmed(average.witness) if self._links else average.witness
         heights = sides.heights(point) if sides.own.nonlinear_rows else -average.slope
         return Progress(
             point,

@@ -4,15 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import tuning
 from ...presolve.propagation import propagate
 from ...problem.arrays import Bools, Floats, reduce_rows
 from ...problem.problem import Problem
 from ..task import Task
-
-_ROUNDS = 8
-_GROWTH = 4.0
-_MOST_GROWTHS = 16
-_PATIENCE = 20
 
 
 class Region:
@@ -69,11 +65,11 @@ class Region:
         """Enlarge the box, if there is one and it is not yet absurd."""
         if not self.is_artificial:
             return False
-        if self._growths == _MOST_GROWTHS:
+        if self._growths == tuning.MOST_BOX_GROWTHS:
             self._note("No box is large enough. The model may be unbounded or infeasible.")
             return False
         self._growths += 1
-        self._set_radius(_GROWTH * self._radius)
+        self._set_radius(tuning.BOX_GROWTH * self._radius)
         self._note(f"The method starts again in a box of radius {self._radius:.3g}.")
         return True
 
@@ -91,7 +87,7 @@ class Region:
         if residual < np.inf:
             self._peak_residual = max(self._peak_residual, residual)
         self._pressed = self._pressed + 1 if self.is_near_a_face(point) else 0
-        return self._pressed >= _PATIENCE and residual <= self._peak_residual / 20
+        return self._pressed >= tuning.BOX_PATIENCE and residual <= self._peak_residual / 20
 
     def _at_faces(self, point: Floats, margin: float) -> Bools:
         away = (point - self.centre) / self._radius
@@ -110,7 +106,7 @@ def implied_bounds(problem: Problem) -> tuple[Floats, Floats]:
     """The bounds, with those that are missing filled in where the linear rows imply them."""
     rows = np.flatnonzero(problem.is_linear_row)
     lower, upper = problem.lower, problem.upper
-    for _ in range(_ROUNDS):
+    for _ in range(tuning.REGION_ROUNDS):
         within = replace(problem, lower=lower, upper=upper)
         floors, ceilings = (side.bounds for side in propagate(within, rows))
         new_lower = np.isinf(lower) & np.isfinite(floors)

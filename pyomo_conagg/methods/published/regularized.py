@@ -14,7 +14,7 @@ from ...subsolvers.base import Outcome
 from ..task import Task
 from .aggregation import Aggregation
 from .run import Progress, published
-from .steps import GradientScale, LateWeights, step_rule
+from .steps import GradientScale, LateWeights, is_rescaled, step_rule
 from .subproblem import BoxTooSmall, NoSolution, Subproblem
 
 
@@ -30,7 +30,7 @@ def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
     for k in itertools.count(1):
         yield aggregation.progress()
         step = rule(k)
-        if not callable(settings.step):
+        if is_rescaled(settings):
             step *= scale.after(aggregation.objective(linearized=True).cost)
         proximal = replace(aggregation.objective(), proximal=1 / step, centre=aggregation.point)
         aggregation.move(aggregation.relaxed_point(proximal), weights.share(k, rule(k)))

@@ -10,6 +10,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
+from ... import tuning
 from ...problem.arrays import Floats, Ints, Matrix
 from ...problem.problem import Problem
 from ...subsolvers.base import Aggregates
@@ -108,7 +109,7 @@ class LocalRows:
             weights = excess if near is point else self._own.excess(near)
             if np.abs(weights).max(initial=0) < 1e150:
                 self._set_weights(weights)
-                found = Aggregates.of(self._own, self._weights, near if linearized else None)
+                found = weighted_sums(self._own, self._weights, near if linearized else None)
                 if np.isfinite(found.upper).all() and np.isfinite(found.matrix.data).all():
                     break
         with np.errstate(over="ignore"):
@@ -183,6 +184,25 @@ class LocalRows:
         rows = self._rows if weights.nnz == len(self._rows) else self._rows[weights.indices]
         parts = (weights.data, rows, weights.indptr)
         return sparse.csr_array(parts, shape=(self._count, self._problem.rows))
+
+
+def weighted_sums(
+    problem: Problem, weights: Matrix, tangent_at: Floats | None = None
+) -> Aggregates:
+    """`Aggregates.of`. One sum is formed from vectors, which is far quicker on a small model."""
+    curves = problem.nonlinear_rows
+    if weights.shape[0] != 1 or curves is None or problem.rows > tuning.MOST_ROWS_AS_VECTORS:
+        return Aggregates.of(problem, weights, tangent_at)
+    rows, shares = weights.indices, weights.data
+    every = np.bincount(rows, shares, problem.rows)
+    row, upper = every @ problem.matrix, shares @ problem.limits(rows, shares)
+    if tangent_at is not None:
+        here = curves.at(tangent_at)
+        with np.errstate(all="ignore"):
+            slope = here.gradient(every)
+            row, upper = row + slope, upper + slope @ tangent_at - shares @ here.values[rows]
+    is_curved = tangent_at is None and not problem.is_linear_row[rows].all()
+    return Aggregates(as_row(row), np.array([upper]), weights, np.array([is_curved]))
 
 
 def only_rows(problem: Problem, rows: Ints) -> Problem:

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ... import tuning
 from ...errors import ModelError, OptionError
 from ...problem.arrays import Floats
 from ...problem.check import proves_infeasible
 from ...problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
 from ...problem.problem import Problem
-from ...subsolvers.base import Aggregates, Outcome
+from ...subsolvers.base import Outcome
 from ..task import Method, Task
 from .region import Region
+from .rows import weighted_sums
 from .subproblem import BoxTooSmall, NoSolution, Subproblem
-
-_FIRST_TEST = 8
 
 
 class Progress(NamedTuple):
@@ -69,7 +69,7 @@ def has_objective(problem: Problem) -> bool:
 
 def _run_in_box(run: Iterator[Progress], subproblem: Subproblem) -> Generator[Claim, None, Floats]:
     """Pass the iterates on until the method ends or the box confines it. Returns the last point."""
-    task, region, next_test = subproblem.task, subproblem.region, _FIRST_TEST
+    task, region, next_test = subproblem.task, subproblem.region, tuning.FIRST_FEASIBILITY_TEST
     for k, progress in enumerate(run):
         yield _claim(task, progress, subproblem.rows)
         if region.is_too_small(progress.point, progress.residual):
@@ -88,9 +88,9 @@ def _test_feasibility(subproblem: Subproblem, progress: Progress) -> None:
     if multipliers is None:
         return
     weights = sparse.csr_array((multipliers * plan.is_complicating)[None])
-    aggregate = Aggregates.of(problem, weights)
+    aggregate = weighted_sums(problem, weights)
     if weights.nnz and np.isfinite(aggregate.upper).all():
-        subproblem.require_feasible(aggregate)
+        subproblem.require_feasible(aggregate, progress.point)
 
 
 def _refuse_what_is_not_convex(task: Task) -> None:

@@ -6,7 +6,7 @@ from scipy import sparse
 from ...problem.arrays import Floats, Ints
 from ...problem.problem import Problem
 from ...subsolvers.base import Aggregates
-from .rows import as_row, only_rows
+from .rows import as_row, only_rows, weighted_sums
 
 
 class Sides:
@@ -73,7 +73,7 @@ class Sides:
             return Aggregates(as_row(row), np.array([limit]), matrix, flat)
         used = np.flatnonzero(weights != 0)
         entries = (self.signs[used] * weights[used], (groups[used], self.rows[used]))
-        return Aggregates.of(self._problem, sparse.csr_array(entries, shape))
+        return weighted_sums(self._problem, sparse.csr_array(entries, shape))
 
     def row_multipliers(self, multipliers: Floats) -> Floats:
         """The sides' multipliers, as one for each row of the whole problem."""

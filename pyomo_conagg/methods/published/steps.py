@@ -34,7 +34,14 @@ def step_rule(settings: Settings) -> Rule:
     name = settings.step or STEP_RULES[settings.method][0]
     if name == "logarithmic":
         return logarithmic((settings.max_iter or PUBLISHED_MAX_ITER) // 2)
-    return square_root if name == "square_root" else harmonic
+    if name == "square_root":
+        return square_root
+    return (lambda k: 1 / k) if settings.as_published else harmonic
+
+
+def is_rescaled(settings: Settings) -> bool:
+    """Whether steps are fitted to the model's units. The papers' and the user's own are not."""
+    return not callable(settings.step) and not settings.as_published
 
 
 def averaging_rule(settings: Settings) -> Rule:
@@ -43,14 +50,16 @@ def averaging_rule(settings: Settings) -> Rule:
     return lambda k: min(1.0, rule(k))
 
 
-def checked(rule: Rule, below: float = math.inf) -> Rule:
+def checked(rule: Rule, below: float = math.inf, name: str = "step") -> Rule:
     """A user's rule, which must give steps above 0."""
 
     def step(k: int) -> float:
         size = rule(k)
         if not isinstance(size, numbers.Real) or not 0 < float(size) < below:
             wanted = "a finite number above 0" if below == math.inf else f"between 0 and {below}"
-            raise OptionError(f"The function 'step' gave {size!r} at k = {k}. It must be {wanted}.")
+            raise OptionError(
+                f"The function '{name}' gave {size!r} at k = {k}. It must be {wanted}."
+            )
         return float(size)
 
     return step

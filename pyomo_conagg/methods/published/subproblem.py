@@ -1,6 +1,7 @@
 """Solves one subproblem after another, each in the cheapest way that fits it."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -16,10 +17,12 @@ from ...subsolvers import box
 from ...subsolvers.base import Aggregates, Objective, Outcome, Subsolution, Subsolver
 from ...subsolvers.blocks import BlockSubsolver
 from ...subsolvers.choose import make_subsolver
+from ...subsolvers.sqp import WarmSqp
 from ..task import Task
 from .region import Region
 
 _Kind = Literal["whole", "blocks", "unboxed"]
+_Box = tuple[Floats, Floats]
 
 
 @dataclass
@@ -39,14 +42,15 @@ class BoxTooSmall(Exception):
 class Subproblem:
     """Minimises over the region, the kept rows and the aggregates of one iteration.
 
-    Columns of the task's problem beyond those of the region are free.
+    Columns of the task's problem beyond those of the region are free. A `box` is a part of the
+    region's.
     """
 
-    def __init__(self, task: Task, region: Region) -> None:
+    def __init__(self, task: Task, region: Region, box: _Box | None = None) -> None:
         self.task, self.region = task, region
         self.rows = len(task.plan.kept)  # in the latest subproblem
         self._problem, self._kept = task.problem, task.plan.kept
-        self._box = self._padded(region.box)
+        self._box = self._padded(box or region.box)
         self._centre = np.pad(region.centre, (0, self._problem.columns - len(region.centre)))
         self._is_finite = bool(np.isfinite(self._box).all())
         self._is_free_to_choose = task.context.settings.subsolver == "auto"
@@ -54,12 +58,35 @@ class Subproblem:
         self._subsolvers: dict[_Kind, Subsolver] = {}
         self._held: dict[_Kind, int] = {}
         self._none = Aggregates.none(self._problem)
+        self._keeps_lines = bool(self._problem.is_linear_row[self._kept].all())
+        self._sqp = None
+        is_ours = self._is_free_to_choose and not task.context.settings.subsolver_options
+        if is_ours and WarmSqp.suits(self._problem, self._kept):
+            self._sqp = WarmSqp(self._problem, self._kept, self._box)
 
     def with_free_columns(self, count: int) -> "Subproblem":
         """The same subproblem, with room for epigraph variables."""
         if not count:
             return self
         return Subproblem(replace(self.task, problem=_widened(self._problem, count)), self.region)
+
+    def slices(self, count: int) -> list["Subproblem"]:
+        """Equal slices across the widest bounded variable, without those that are empty."""
+        lower, upper = self._box
+        widths = np.nan_to_num(upper - lower, posinf=0)
+        widest, slices = int(np.argmax(widths)), []
+        if not widths[widest]:
+            return [self]
+        for ends in pairwise(np.linspace(lower[widest], upper[widest], count + 1)):
+            box = (lower.copy(), upper.copy())
+            box[0][widest], box[1][widest] = ends
+            part = Subproblem(self.task, self.region, box)
+            if (
+                part._attempt(self._none, Objective(0 * self._centre)).outcome
+                is not Outcome.INFEASIBLE
+            ):
+                slices.append(part)
+        return slices
 
     def start(self) -> tuple[Floats, Subsolution | None]:
         """The first point and, unless that is the user's own, the solution that it comes from."""
@@ -93,10 +120,13 @@ class Subproblem:
             return found.point, replace(found, bound=-np.inf)
         return found.point, found
 
-    def require_feasible(self, aggregates: Aggregates) -> None:
+    def require_feasible(self, aggregates: Aggregates, near: Floats) -> None:
         """Raise as `solve` does if the aggregates are infeasible, but for no other failure."""
+        objective = Objective(np.zeros(self._problem.columns))
+        if self._sqp and aggregates.curved.any():  # Newton steps need a minimum to aim at
+            objective = replace(objective, proximal=1.0, centre=near)
         try:
-            self.solve(aggregates, Objective(np.zeros(self._problem.columns)))
+            self.solve(aggregates, objective)
         except NoSolution as failure:
             if failure.outcome is Outcome.INFEASIBLE:
                 raise
@@ -117,7 +147,14 @@ class Subproblem:
             return self._closed_form(aggregates, objective, self._centre if near is None else near)
         if self._may_split and not objective.proximal and len(aggregates) <= 1:
             return self._by_subsolver("blocks", aggregates, objective)
-        return self._by_subsolver("whole", aggregates, objective)
+        is_linear = is_flat and not objective.proximal and self._keeps_lines
+        if self._sqp and not is_linear and (found := self._sqp.solve(aggregates, objective)):
+            self.rows = len(self._kept) + len(aggregates)
+            return found
+        found = self._by_subsolver("whole", aggregates, objective)
+        if self._sqp and found.outcome is Outcome.OPTIMAL and found.point is not None:
+            self._sqp.start_from(found.point)
+        return found
 
     def _closed_form(
         self, aggregates: Aggregates, objective: Objective, near: Floats

@@ -3,24 +3,58 @@
 Kiwiel, Larsson and Lindberg (2002): Algorithm 2.1 with the tests and the third projection of
 section 3.5, Step 3' of section 5, and the strategies of Example 6.5. In their symbols the level gap
 is delta, the radius R, the sum of squared moves rho, the relaxation t and the stride nu. The memory
-is the cut phi-bar, and a group's aggregate f-tilde.
+is the cut phi-bar, and a group's aggregate f-tilde. With several cuts the model is that of
+Remark 6.4(i).
 """
 
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from .... import tuning
+from ....errors import OptionError
 from ....problem.arrays import Floats
-from ..steps import Rule
+from ....settings import Settings
+from ....subsolvers.least_distance import least_distance
+from ..steps import Rule, checked
 from .cut import Cut, Oracle
 from .strategies import STRATEGIES, Halfspace
 
-_MOST_PROJECTIONS = 10
 _FINEST_GAP = 1e-15
+
+
+@dataclass(frozen=True)
+class Ballstep:
+    """The method's parameters. Without a `level_gap`, the first is that of section 7.5."""
+
+    radius: float
+    level_gap: float | None
+    beta: float
+    relaxation: Rule
+    strategy: str
+    cuts: int
+    most_projections: float
+
+    @classmethod
+    def of(cls, settings: Settings, usual_radius: float) -> "Ballstep":
+        strategy, cuts = settings.variant or "aggregate", int(settings.parameter("cuts", 1))
+        is_repeated = strategy in ("ordinary", "aggregate")
+        if cuts > 1 and not is_repeated:
+            raise OptionError(f"'{strategy}' mixes just two cuts. Leave the parameter 'cuts' out.")
+        most = math.inf if settings.as_published else tuning.MOST_BALL_PROJECTIONS
+        return cls(
+            radius=settings.parameter("radius", usual_radius),
+            level_gap=settings.parameter("level_gap"),
+            beta=settings.parameter("beta", 0.5),
+            relaxation=checked(settings.step, 2) if callable(settings.step) else lambda k: 1.0,
+            strategy=strategy,
+            cuts=cuts,
+            most_projections=most if is_repeated else 1,
+        )
 
 
 class Ball(NamedTuple):
@@ -31,49 +65,50 @@ class Ball(NamedTuple):
     level_gap: float
     aggregate: Cut  # of the current group
     refuted: Cut | None  # of the last group, if this iteration found its level too low
+    ended: Cut | None  # of the last group, if this iteration ended it for any reason
 
 
 def ballstep_steps(
     oracle: Oracle,
     start: Floats,
     bounds: tuple[Floats, Floats],
-    radius: float,
-    strategy: str,
-    relaxation: Rule = lambda k: 1.0,
+    rules: Ballstep,
     floor: Callable[[], float] = lambda: -math.inf,
 ) -> Iterator[Ball]:
     """`floor` gives the best lower bound known. Ends only at a minimum, to within roundoff."""
     point = record = start
     cut = record_cut = oracle(point)
     value = cut.at(point)
-    full_gap = radius * float(np.linalg.norm(_reduced(cut.slope, point, bounds))) or 1.0
+    steepness = float(np.linalg.norm(_reduced(cut.slope, point, bounds)))
+    full_gap = 2 * rules.level_gap if rules.level_gap else rules.radius * steepness or 1.0
 
     def new_group(level_gap: float) -> _Group:
-        shrunk = radius * math.sqrt(level_gap / full_gap)
-        return _Group(record, value, level_gap, shrunk, bounds, strategy, record_cut, record_cut)
+        shrunk = rules.radius * (level_gap / full_gap) ** rules.beta
+        return _Group(record, value, level_gap, shrunk, bounds, rules, record_cut, record_cut)
 
     group = new_group(full_gap / 2)
     for k in itertools.count(1):
         if cut.at(point) < value:
             record, record_cut, value = point, cut, cut.at(point)
         if not _reduced(cut.slope, point, bounds).any():
-            yield Ball(point, cut.at(point), 0.0, cut, cut)
+            yield Ball(point, cut.at(point), 0.0, cut, cut, cut)
             return
-        lowest, refuted = floor(), None
+        lowest, refuted, last = floor(), None, group
         if value - lowest <= 0.75 * group.level_gap:
             point, cut, group = record, record_cut, new_group(max(value - lowest, 0.0))
         elif cut.at(point) <= group.value - group.level_gap / 2:
             group = new_group(group.level_gap)
         while True:
             if group.level_gap <= _FINEST_GAP * max(abs(value), _FINEST_GAP * full_gap):
-                yield Ball(record, value, 0.0, refuted or group.aggregate, refuted)
+                yield Ball(record, value, 0.0, refuted or group.aggregate, refuted, refuted)
                 return
-            moved = group.move(point, cut, lowest, relaxation(k))
+            moved = group.move(point, cut, lowest, rules.relaxation(k))
             if moved is not None:
                 break
             refuted, point, cut = group.aggregate, record, record_cut
             group = new_group(min(group.level_gap / 2, value - lowest))
-        yield Ball(record, value, group.level_gap, group.aggregate, refuted)
+        ended = refuted or (None if group is last else last.aggregate)
+        yield Ball(record, value, group.level_gap, group.aggregate, refuted, ended)
         point, cut = moved, oracle(moved)
 
 
@@ -86,38 +121,59 @@ class _Group:
     level_gap: float
     radius: float
     bounds: tuple[Floats, Floats]
-    strategy: str
+    rules: Ballstep
     memory: Cut
     aggregate: Cut
     strides: float = 0.0
     squared_moves: float = 0.0
+    bundle: list[Cut] = field(default_factory=list)  # the latest cuts, and the newest first
 
     def move(self, point: Floats, cut: Cut, floor: float, relaxation: float) -> Floats | None:
         """Steps 4 and 5: the next point, or None if the level is out of reach within the ball."""
         level = max(self.value - self.level_gap, floor)
-        is_repeated = self.strategy in ("ordinary", "aggregate")
-        for _ in range(_MOST_PROJECTIONS if is_repeated else 1):
-            moved = self._project(point, cut, level, relaxation)
+        self.bundle = [cut, *self.bundle][: self.rules.cuts]
+        for count in itertools.count(1):
+            moved = self._project(point, level, relaxation)
             if moved is None:
                 return None
-            point, highest = moved, max(cut.at(moved), self.memory.at(moved))
-            if highest <= level + self.level_gap / 4:
+            highest = max(each.at(moved) for each in (*self.bundle, self.memory))
+            is_stuck, point = moved is point, moved
+            if (
+                highest <= level + self.level_gap / 4
+                or is_stuck
+                or count >= self.rules.most_projections
+            ):
                 break
         return point
 
-    def _project(self, point: Floats, cut: Cut, level: float, relaxation: float) -> Floats | None:
-        new, old = (
+    def _mixed(self, sides: list[Halfspace]) -> Halfspace:
+        """Make the memory this step's mixture of cuts, and give its halfspace."""
+        cuts = [*self.bundle, self.memory]
+        if len(self.bundle) == 1:
+            (cut, memory), (new, old) = cuts, sides
+            share = 0.0 if memory is cut else STRATEGIES[self.rules.strategy](new, old)
+            self.memory = cut.towards(memory, share)
+            slope = new.slope + share * (old.slope - new.slope)
+            return Halfspace(slope, new.height + share * (old.height - new.height))
+        used = len(cuts) - (self.rules.strategy == "ordinary")
+        slopes, heights = map(np.array, zip(*sides[:used], strict=True))
+        weights = least_distance(slopes, -heights)[0]
+        if not weights.any():
+            return sides[0]
+        weights /= weights.sum()
+        self.memory = Cut.mixture(cuts[:used], weights)
+        return Halfspace(weights @ slopes, float(weights @ heights))
+
+    def _project(self, point: Floats, level: float, relaxation: float) -> Floats | None:
+        sides = [
             Halfspace(_reduced(each.slope, point, self.bounds), each.at(point) - level)
-            for each in (cut, self.memory)
-        )
-        share = 0.0 if self.memory is cut else STRATEGIES[self.strategy](new, old)
-        self.memory = cut.towards(self.memory, share)
-        slope = new.slope + share * (old.slope - new.slope)
-        height = new.height + share * (old.height - new.height)
+            for each in (*self.bundle, self.memory)
+        ]
+        newest, (slope, height) = sides[0], self._mixed(sides)
         steepness = float(slope @ slope)
         if height <= 0:
             return point
-        if steepness <= 1e-28 * (new.slope @ new.slope):
+        if steepness <= 1e-28 * (newest.slope @ newest.slope):
             self.aggregate = self.memory
             return None
         stride, squared_distance = height / steepness, height**2 / steepness

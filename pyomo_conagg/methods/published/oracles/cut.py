@@ -1,8 +1,10 @@
 """What an oracle returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
+
+import numpy as np
 
 from ....problem.arrays import Floats
 
@@ -21,6 +23,12 @@ class Cut:
     @classmethod
     def tangent(cls, point: Floats, value: float, slope: Floats, witness: Floats) -> "Cut":
         return cls(value - float(slope @ point), slope, witness)
+
+    @classmethod
+    def mixture(cls, cuts: Sequence["Cut"], weights: Floats) -> "Cut":
+        """The convex combination with these weights."""
+        parts = zip(*((cut.intercept, cut.slope, cut.witness) for cut in cuts), strict=True)
+        return cls(*(np.tensordot(weights, part, 1)[()] for part in parts))
 
     def at(self, point: Floats) -> float:
         return self.intercept + float(self.slope @ point)

@@ -10,12 +10,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from .... import tuning
 from ....errors import ModelError
 from ....problem.arrays import Bools, Floats
 from ..steps import Rule
 from .cut import Cut, Oracle
-
-_MOST_PROBES = 60
 
 Search: TypeAlias = Callable[[Floats], tuple[Floats, Cut]]
 """Gives the best point of the ray in a direction, with a cut that does not fall along the ray."""
@@ -52,8 +51,9 @@ class _Probe(NamedTuple):
 class LineSearch:
     """A `Search` that needs only an oracle. It brackets the minimum, and closes in on it."""
 
-    def __init__(self, oracle: Oracle, at_origin: Cut) -> None:
+    def __init__(self, oracle: Oracle, at_origin: Cut, sigma: float) -> None:
         self._oracle, self._at_origin, self._distance = oracle, at_origin, 1.0
+        self._sigma = sigma
 
     def __call__(self, direction: Floats) -> tuple[Floats, Cut]:
         if self._at_origin.slope @ direction >= 0:
@@ -69,8 +69,8 @@ class LineSearch:
             falling, rising = rising, self._probe(unit, 4 * rising.distance)
 
         # Step 2 accepts a slope along the ray that is small beside the averaged one.
-        level_enough = 1e-3 * np.linalg.norm(direction)
-        for _ in range(_MOST_PROBES):
+        level_enough = self._sigma * np.linalg.norm(direction)
+        for _ in range(tuning.MOST_RAY_PROBES):
             level = level_mixture(falling.cut, falling.rate, rising.cut, rising.rate)
             crossing = (falling.cut.intercept - rising.cut.intercept) / (rising.rate - falling.rate)
             probe = self._probe(unit, min(max(crossing, falling.distance), rising.distance))
