@@ -93,6 +93,8 @@ class Memory:
 
 def labels_of(places: Ints, labels: Ints) -> Ints:
     """The labels at these places. A place beyond them is a label of its own, `-2 - how far`."""
+    if places.max(initial=-1) < len(labels):
+        return labels[places]
     beyond = places - len(labels)
     return np.where(beyond < 0, np.append(labels, 0)[np.minimum(places, len(labels))], -2 - beyond)
 

@@ -10,7 +10,7 @@ from typing import Any
 from pyomo.opt import OptSolver
 
 from ..version import VERSION
-from .options import Config, changed, gather, parse_options, restored
+from .options import Config, changed, gather, parse_options, restored, stored
 from .shelf import Shelf
 
 _CAPABILITIES = ("linear", "integer", "quadratic_objective", "quadratic_constraint")
@@ -57,7 +57,7 @@ class ClassicSolver(OptSolver):
         return VERSION
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "config": changed(self.config)}
+        return {**vars(self), "config": stored(self.config)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, config=restored(state["config"]))

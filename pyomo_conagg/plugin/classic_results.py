@@ -52,12 +52,11 @@ def deliver(run: Run) -> SolverResults:
             _insert_solution(results, run, solution_status, suffixes)
 
     report = run.report()
-    results.solver.name = "conagg"
-    results.solver.status = solver_status
-    results.solver.termination_condition = condition
-    results.solver.termination_message = results.solver.message = report.status
-    results.solver.wallclock_time = results.solver.time = run.clock.elapsed
-    _describe_problem(results.problem, run)
+    solver = results.solver.add()
+    solver.name, solver.status, solver.termination_condition = "conagg", solver_status, condition
+    solver.termination_message = solver.message = report.status
+    solver.wallclock_time = solver.time = run.clock.elapsed
+    _describe_problem(results.problem.add(), run)
     # As a plain attribute it is pickled with the results, and left out of what they write.
     vars(results)["report"] = report
     return results

@@ -25,6 +25,7 @@ from ..reading.again import RowReader, places_among
 from ..reading.components import collect
 from ..reading.edits import Edits
 from ..reading.model import Reading, read
+from ..reading.watch import are_same
 from ..settings import Settings
 from ..structure.again import Planner
 
@@ -77,6 +78,9 @@ def _moves(
     old: Reading, old_chain: Chain, new: Reading, new_chain: Chain
 ) -> tuple[Ints, Ints] | None:
     """The old number of each presolved row and column, or None if all have kept theirs."""
+    is_as_read = new.rows.parts == old.rows.parts and are_same(new.variables, old.variables)
+    if is_as_read and _is_numbered_alike(old_chain, new_chain):
+        return None
     rows = new.rows.places_in(old.rows)
     added = np.arange(new_chain.problem.rows - len(rows)) + old.problem.rows
     rows = np.append(rows, np.where(added < old_chain.problem.rows, added, UNKNOWN))
@@ -86,3 +90,7 @@ def _moves(
     if is_same and np.array_equal(rows, np.arange(old_chain.problem.rows)):
         return None
     return rows, np.arange(len(was)) if is_same else places_in(was, origins)
+
+
+def _is_numbered_alike(old: Chain, new: Chain) -> bool:
+    return old.problem.rows == new.problem.rows and np.array_equal(old.origins(), new.origins())

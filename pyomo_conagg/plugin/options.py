@@ -144,12 +144,16 @@ def changed(config: Any) -> dict[str, Any]:
         for name, entry in config._data.items()
         if entry._userSet and name not in (*_NESTS, "auto_updates")
     }
-    layer["auto_updates"] = dict(config.auto_updates.items())
     return {**layer, "options": dict(config.solver_options.items())}
 
 
+def stored(config: Any) -> dict[str, Any]:
+    """A `Config` as plain values. Pyomo's own way to pickle one fails on unused entries."""
+    return {**changed(config), "auto_updates": dict(config.auto_updates.items())}
+
+
 def restored(layer: Mapping[str, Any]) -> Config:
-    """The inverse of `changed`. Pyomo's own way to pickle a `Config` fails on unused entries."""
+    """The inverse of `stored`."""
     config = Config()
     for name, value in layer.items():
         config["solver_options" if name == "options" else name] = value

@@ -10,7 +10,7 @@ from pyomo.core.base.block import BlockData
 
 from ..errors import ModelError
 from ..version import VERSION
-from .options import Config, changed, gather, restored
+from .options import Config, changed, gather, restored, stored
 from .shelf import Shelf
 
 if TYPE_CHECKING:
@@ -115,7 +115,7 @@ class Solver(PersistentSolverBase):
         kept.edits.forget_deleted()
 
     def __getstate__(self) -> dict[str, Any]:
-        unpicklable = {"config": changed(self.config), "_active_config": None, "_instance": None}
+        unpicklable = {"config": stored(self.config), "_active_config": None, "_instance": None}
         return {**vars(self), **unpicklable}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

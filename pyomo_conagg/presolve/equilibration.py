@@ -65,7 +65,7 @@ class Equilibration(Reduction):
     def measures(self, iterate: Iterate) -> Iterate:
         unit = self.units.objective
         iterate = replace(iterate, objective=unit * iterate.objective, bound=unit * iterate.bound)
-        if not iterate.residual or (self.units.rows == 1).all():
+        if iterate.residual <= _ROUNDOFF or (self.units.rows == 1).all():
             return iterate
         if (found := iterate.candidate()).remote:
             return iterate  # most rows are out of reach, so the residual stays an equilibrated one

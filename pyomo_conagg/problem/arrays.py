@@ -1,5 +1,6 @@
 """Names for the array types, and reductions over the rows of a sparse matrix."""
 
+import copy
 import functools
 from typing import Any, TypeAlias
 
@@ -13,6 +14,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = sparse.csr_array
 
 _SHORT_ROW = 6
+_FEW_ROWS = 1000
 
 
 def reduce_rows(operation: np.ufunc, matrix: Matrix, entries: NDArray[Any], empty: float) -> Any:
@@ -47,7 +49,30 @@ def entry_rows(matrix: Matrix) -> Ints:
 
 def with_entries(matrix: Matrix, entries: Floats) -> Matrix:
     """A matrix that shares the pattern of `matrix`, and has other values."""
-    return sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape)
+    other = copy.copy(matrix)  # the constructor would check the pattern again
+    other.data = np.asarray(entries)
+    return other
+
+
+def empty_matrix(rows: int, columns: int) -> Matrix:
+    """A matrix of zeros. Making one takes as long as HiGHS needs for a small program."""
+    if rows > _FEW_ROWS:
+        return sparse.csr_array((rows, columns))
+    return copy.copy(_empty_matrix(rows, columns))
+
+
+@functools.lru_cache(maxsize=16)
+def _empty_matrix(rows: int, columns: int) -> Matrix:
+    return sparse.csr_array((rows, columns))
+
+
+def entries_of(matrix: Matrix, rows: Ints) -> tuple[Ints, Ints, Floats]:
+    """The nonzeros of some rows: each one's place among those rows, its column and its value."""
+    starts = matrix.indptr[rows]
+    lengths = matrix.indptr[rows + 1] - starts
+    owners = np.repeat(np.arange(len(rows)), lengths)
+    places = np.arange(len(owners)) + (starts - np.cumsum(lengths) + lengths)[owners]
+    return owners, matrix.indices[places], matrix.data[places]
 
 
 def widened(matrix: Matrix, columns: int) -> Matrix:

@@ -156,11 +156,12 @@ def _renumbered(matrix: Matrix, columns: Columns) -> tuple[Matrix, Columns]:
 
 def _over(matrix: Matrix, own: Columns, columns: Columns) -> Matrix:
     """A copy, which the caller may change, over the caller's columns."""
-    if columns:
-        indices = columns.numbers(own.variables)[matrix.indices]
-    else:
-        indices = matrix.indices.copy()
+    if not columns:
         _copy(own, columns)
+        copied = with_entries(matrix, matrix.data.copy())
+        copied.indices, copied.indptr = matrix.indices.copy(), matrix.indptr.copy()
+        return copied
+    indices = columns.numbers(own.variables)[matrix.indices]
     entries = (matrix.data.copy(), indices, matrix.indptr.copy())
     return sparse.csr_array(entries, shape=(matrix.shape[0], len(columns)))
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..lazy.constraint import LazyConstraint
-from ..problem.arrays import Floats, Matrix
+from ..problem.arrays import Floats, Matrix, empty_matrix
 from ..problem.convexity import judge_convexity
 from ..problem.problem import Problem
 from .bulk import Bulk
@@ -96,7 +96,8 @@ def read(
         values[fixed] = fixed_values(held)
         refuse_impossible_values(held, found.fixed, found.with_expressions())
         for part, components in ((rows, owners), (objective, [found.objective])):
-            part.matrix.resize(len(components), len(fixed))
+            if part.matrix.shape[1] < len(fixed):
+                part.matrix.resize(len(components), len(fixed))
             require_finite(part, components, columns.variables)
         variables = list(compress(columns.variables, ~fixed))
 
@@ -104,6 +105,7 @@ def read(
         row_lower, row_upper = opened(rows.lower, rows.upper)
         box = read_variables(variables)
         costs = objective.matrix.toarray()[0]
+        on_fixed = rows.matrix[:, np.flatnonzero(fixed)] if held else empty_matrix(len(owners), 0)
         problem = Problem(
             cost=costs[~fixed],
             offset=float(objective.constant[0] + costs @ values),
@@ -132,7 +134,7 @@ def read(
             variables,
             found.objective,
             found.suffixes,
-            Fixed(held, costs[fixed], rows.matrix[:, np.flatnonzero(fixed)]),
+            Fixed(held, costs[fixed], on_fixed),
             bulk.notes,
             [each for _, each in found.whole if isinstance(each, LazyConstraint)],
             bulk.streamed,

@@ -2,6 +2,7 @@
 
 import enum
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, compress
 from operator import is_, is_not, methodcaller
 from typing import Any
@@ -35,6 +36,10 @@ class Numbers:
     values: Floats
     scales: Floats  # of the addends and the coefficients
     places: Ints  # of the coefficients, among the entries of their rows
+
+    @cached_property
+    def has_role(self) -> Bools:
+        return np.arange(len(_Role))[:, None] == self.roles
 
 
 @dataclass(eq=False)
@@ -76,8 +81,10 @@ class Watch:
         with np.errstate(all="ignore"):
             now = self.formulas()
             is_new = now != numbers.values
+            if not is_new.any():
+                return read, is_stale
             is_stale[numbers.rows[is_new & ~np.isfinite(now)]] = True
-            factors, lowers, uppers, addends, terms = (is_new & (numbers.roles == r) for r in _Role)
+            factors, lowers, uppers, addends, terms = is_new & numbers.has_role
             is_stale[numbers.rows[factors]] = True
             lower, upper, constant = read.lower.copy(), read.upper.copy(), read.constant
             lower[numbers.rows[lowers]], upper[numbers.rows[uppers]] = now[lowers], now[uppers]

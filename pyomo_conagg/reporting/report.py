@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from ..errors import ModelError
@@ -24,13 +24,13 @@ class Seconds(Mapping[str, float]):
     loading: float = 0.0
 
     def __getitem__(self, phase: str) -> float:
-        return float(asdict(self)[phase])
+        return float(vars(self)[phase])
 
     def __iter__(self) -> Iterator[str]:
-        return iter(asdict(self))
+        return iter(vars(self))
 
     def __len__(self) -> int:
-        return len(asdict(self))
+        return len(vars(self))
 
 
 class TightRow(NamedTuple):

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -146,10 +146,26 @@ def copies_of(
     cost, *in_sums = prices[0].reshape(-1, matrix.shape[1])
     is_limited = np.isfinite([lower[0], upper[0]])
     recourse = Recourse(matrix, cost, np.reshape(in_sums, (-1, len(cost))), sum_rows, is_limited)
-    technology = problem.matrix[parts.rows.ravel()][:, shared]
-    if (scales != 1).any():
-        technology = with_entries(technology, technology.data * scales.flat[entry_rows(technology)])
+    technology = _technology(problem, parts.rows, shared, scales)
     return Copies(recourse, parts.rows, parts.columns, scales, weights, technology, lower, upper)
+
+
+def with_limits_of(problem: Problem, copies: Copies) -> Copies:
+    """The same copies in a problem that limits the same sides by other numbers."""
+    lower, upper = _limits(problem, Parts(copies.rows, copies.columns), copies.scales)
+    return replace(copies, lower=lower, upper=upper)
+
+
+def with_technology_of(problem: Problem, copies: Copies, shared: Ints) -> Copies:
+    """The same copies in a problem where the shared variables have other coefficients."""
+    return replace(copies, technology=_technology(problem, copies.rows, shared, copies.scales))
+
+
+def _technology(problem: Problem, rows: Ints, shared: Ints, scales: Floats) -> Matrix:
+    technology = problem.matrix[rows.ravel()][:, shared]
+    if (scales == 1).all():
+        return technology
+    return with_entries(technology, technology.data * scales.flat[entry_rows(technology)])
 
 
 def _blocks(own: Matrix, parts: Parts) -> tuple[Ints, Floats, Floats]:

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from ..problem.arrays import Bools, Floats, Ints, Matrix, entry_rows, with_entries
+from ..problem.arrays import Bools, Floats, Ints, Matrix, empty_matrix, entry_rows, with_entries
 from ..problem.problem import Problem
 
 
@@ -49,7 +49,7 @@ class Aggregates:
 
     @classmethod
     def none(cls, problem: Problem) -> "Aggregates":
-        matrix, weights = (sparse.csr_array((0, n)) for n in (problem.columns, problem.rows))
+        matrix, weights = (empty_matrix(0, n) for n in (problem.columns, problem.rows))
         return cls(matrix, np.zeros(0), weights, np.zeros(0, dtype=bool))
 
     @classmethod
@@ -117,7 +117,11 @@ class Subsolution:
         """The multipliers of the problem's own rows: each aggregate's, shared out by weight."""
         if self.multipliers is None:
             return None
-        multipliers = self.multipliers[len(kept) :] @ aggregates.weights
+        weights = aggregates.weights
+        shares = self.multipliers[len(kept) :][entry_rows(weights)] * weights.data
+        multipliers = np.bincount(weights.indices, shares, weights.shape[1]).astype(
+            float, copy=False
+        )
         multipliers[kept] += self.multipliers[: len(kept)]
         return multipliers
 
