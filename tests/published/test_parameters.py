@@ -247,11 +247,12 @@ def test_as_published_outer_approximation_cuts_with_every_row():
 
 @pytest.mark.parametrize("method", ALL_METHODS)
 def test_as_published_every_method_converges(method):
+    """The rate of the residual is that of Theorem 7.2."""
     model = random_program(2)[0]
     report = solve(model, method=method, as_published=True, max_iter=300).report
     optimum = full_optimum(model)
     assert optimum - 0.15 <= report.bound <= optimum + 1e-9
-    assert report.history[-1].residual < report.history[0].residual / 20
+    assert report.history[-1].residual < report.history[0].residual * math.sqrt(2 / 301)
 
 
 @pytest.mark.parametrize(
