@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 
 from pyomo_conagg import OptionError, nonsmooth

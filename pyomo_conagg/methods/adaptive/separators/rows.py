@@ -79,8 +79,13 @@ class ManyRows(Separator):
     def recession(self) -> "ManyRows":
         return ManyRows(self.pieces, self.starts, self.columns, 1e-10, is_recession=True)
 
-    def cuts_for(self, keys: Ints) -> Aggregates | None:
-        return self._joined(self._ask(_named, np.zeros(self.columns), keys)) if len(keys) else None
+    def cuts_for(self, keys: Ints, point: Floats | None = None) -> Aggregates | None:
+        """With a `point`, only the side that each key names. Any tangents are taken there."""
+        if not len(keys):
+            return None
+        if point is None:
+            return self._joined(self._ask(_named, np.zeros(self.columns), keys))
+        return self._joined(self._ask(_sides, point, keys))
 
     def _spread(self, query: Query) -> int:
         return int(2 ** min(query.round // tuning.ROUNDS_BEFORE_SPLITTING, 10))
@@ -186,6 +191,11 @@ def _nearest(piece: Piece, _: None, view: _View, point: Floats, held: Ints) -> A
 
 def _named(piece: Piece, _: None, view: _View, point: Floats, keys: Ints) -> Any:
     return None, _offer(piece, view, _pool(piece, view).named(np.unique(np.abs(keys) - 1)), point)
+
+
+def _sides(piece: Piece, _: None, view: _View, point: Floats, keys: Ints) -> Any:
+    cuts = _pool(piece, view).single_rows(np.abs(keys) - 1, 1.0 * np.sign(keys), point)
+    return None, _offer(piece, view, cuts, point)
 
 
 def _fill(
