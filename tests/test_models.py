@@ -207,7 +207,7 @@ def spoil(m, fault):
         "division": lambda: m.x.fix(0) or pyo.Constraint(expr=m.y / m.x <= 1),
         "range": lambda: pyo.Constraint(expr=pyo.inequality(m.x, m.y, 3)),
         "objectives": lambda: pyo.Objective(expr=m.x),
-        "sos": lambda: pyo.SOSConstraint(var=m.z, sos=1),
+        "sos": lambda: pyo.SOSConstraint(var=m.z, sos=3),
         "logical": lambda: pyo.LogicalConstraint(expr=~m.flag),
         "disjunction": lambda: Disjunction(expr=[[m.y <= 1], [m.x <= 0.5]]),
         "domain": lambda: setattr(m.x, "domain", pyo.Set(initialize=[1, 2, 7])),

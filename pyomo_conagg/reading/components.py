@@ -25,7 +25,6 @@ from .meaning import refuse_complementarity, refuse_ordered_sets
 _GDP = "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first."
 _DAE = "Apply TransformationFactory('dae.finite_difference') or 'dae.collocation' first."
 _REMEDIES = {
-    SOSConstraint: "Model it with binary variables, or deactivate it.",
     LogicalConstraint: "Apply TransformationFactory('core.logical_to_linear') first.",
     Disjunct: _GDP,
     Disjunction: _GDP,
@@ -43,6 +42,7 @@ class Components:
     families: list[Family] = field(default_factory=list)
     objective: Any = None
     suffixes: list[Any] = field(default_factory=list)
+    ordered_sets: list[Any] = field(default_factory=list)
     fixed: list[Any] = field(default_factory=list)  # variables, whether they occur or not
     variables: list[Any] = field(default_factory=list)  # whole components
     whole: list[tuple[str, Any]] = field(default_factory=list)  # constraints to read as arrays
@@ -87,6 +87,8 @@ def collect(model: Any, edits: Edits | None = None) -> Components:
             home.setdefault(path, []).extend(active_data(component))
         elif kind is Objective:
             objectives.update((id(data), data) for data in active_data(component))
+        elif kind is SOSConstraint:
+            found.ordered_sets += active_data(component)
         elif kind is Suffix:
             refuse_ordered_sets(component)
             found.suffixes.append(component)

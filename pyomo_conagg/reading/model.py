@@ -20,6 +20,7 @@ from .components import Components, collect
 from .faults import require_finite, unreadable
 from .meaning import refuse_impossible_values
 from .nonlinear import read_functions, without_fixed
+from .ordered_sets import members_of, read_ordered_sets
 from .row_list import RowList
 from .rows import Columns, Rows, over_free, read_rows
 from .streamed import Streamed
@@ -86,6 +87,8 @@ def read(
             columns.numbers(bulk.possible_variables())
         sense = 1 if found.objective is None else int(found.objective.sense)
         objective = _read_objective(found.objective, sense, walk, columns)
+        for ordered in found.ordered_sets:
+            columns.numbers(members_of(ordered))
         tick = partial(progress, len(found.rows), len(found.rows))
         curved_rows = read_functions(rows.nonlinear, owners, columns, tick)
         curved_objective = read_functions(objective.nonlinear, [found.objective], columns, tick)
@@ -121,6 +124,7 @@ def read(
             families=(*found.families, *families),
             nonlinear_objective=curved_objective and without_fixed(curved_objective, fixed, values),
             nonlinear_rows=curved_rows and without_fixed(curved_rows, fixed, values),
+            ordered_sets=read_ordered_sets(found.ordered_sets, variables),
             column_name=_Names(variables),
             row_name=_Names(owners),
             objective_name=getattr(found.objective, "name", ""),
