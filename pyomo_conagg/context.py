@@ -23,4 +23,7 @@ class Context:
     clock: Clock = field(default_factory=Clock)
     note: Callable[[str], None] = lambda sentence: None
     foreign: Callable[..., Any] | None = None
+    watch: Callable[[int, Any], bool] | None = None
+    """Told of a tree's count of nodes and its incumbent, it says whether to stop the tree."""
+
     failures: list[str] = field(default_factory=list)

@@ -100,6 +100,39 @@ MOST_TANGENT_ROUNDS = 5000
 KELLEY_ROUNDS = 12
 KELLEY_SETTLED = 1e-2
 
+# --- Giving way on measured work ---
+
+# A solve's work is taken to grow with its entries. A simplex solve from nothing is taken to need
+# this many pivots for each variable, which is high, as giving way too soon is the dearer mistake.
+COLD_PIVOTS = 10
+
+# Rounds give way once they have cost as much as the whole solve, unless that is below this many
+# entries, or the last round added so small a share of the held cuts that the end is near.
+FREE_WORK = 50_000
+LAST_CUTS_SHARE = 0.02
+
+# --- Integers ---
+
+# A greedy repair takes at most this many steps. It chooses each on a sample of the violated rows,
+# and gives up when so many of the most promising steps all do more harm than good.
+REPAIR_STEPS = 2000
+REPAIR_SAMPLE = 2000
+REPAIR_TRIALS = 20
+
+# The first neighbourhood frees the fractional integers, and this share of the others: those with
+# the least reduced costs. With fewer fixed than these, it would be as hard as the whole master.
+NEIGHBOURHOOD_FREE_SHARE = 0.3
+FEWEST_FIXED = 30
+NEIGHBOURHOOD_NODES = 500
+
+# A tree's incumbent is first checked after this many nodes, or this share of the time that is left.
+# Stopping sooner would repeat the work at the root for only a few new rows.
+NODES_BEFORE_LOOK = 500
+TIME_SHARE_BEFORE_LOOK = 0.3
+
+# With no more than this share of a time limit left, the linear rounds make way for the trees.
+TREES_TIME_SHARE = 0.6
+
 # --- Like scenarios ---
 
 # Merging groups saves rows and costs rounds, so it waits until there are this many. The budget

@@ -37,6 +37,7 @@ class Query:
     phase: Phase
     multipliers: Floats | None = None
     bound: float = -math.inf
+    work: float = 0.0  # of all masters so far, as the entries of one that costs as much to solve
 
 
 class Prices(NamedTuple):
@@ -100,6 +101,10 @@ class Separator(abc.ABC):
     def start(self, query: Query, is_warm: bool) -> Separation:
         """What the master should know before its first solve. The point is the user's start."""
         return Separation()
+
+    def nearest(self, query: Query) -> Aggregates | None:
+        """The cuts that are closest to being violated at a point."""
+        return None
 
     def certify(self, prices: Prices) -> Completion | None:
         """The weights of its rows in a proof that the master is infeasible."""

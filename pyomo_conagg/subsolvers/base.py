@@ -111,6 +111,7 @@ class Subsolution:
     bound: float = -math.inf
     multipliers: Floats | None = None
     slack: Floats | None = None  # of the aggregates
+    effort: float = 1.0  # as a share of what a solve from nothing would have taken
     others: list[Floats] = field(default_factory=list)  # more points that a search came across
 
     def row_multipliers(self, kept: Ints, aggregates: Aggregates) -> Floats | None:

@@ -9,6 +9,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from .. import tuning
 from ..context import Context
 from ..problem.arrays import Bools, Floats, Ints, Matrix
 from ..problem.check import duality_gap, proves_infeasible
@@ -158,7 +159,9 @@ class Highs:
         # A reduced cost of the wrong sign passes HiGHS's tolerance however far it leads.
         if self._has_lost_entries or self._highs.getInfoValue("max_dual_infeasibility")[1]:
             bound -= max(duality_gap(self._held(), point, multipliers), 0)
-        return Subsolution(outcome, point, objective, bound, multipliers, slack)
+        pivots = self._highs.getInfoValue("simplex_iteration_count")[1]
+        effort = pivots / (tuning.COLD_PIVOTS * len(point))
+        return Subsolution(outcome, point, objective, bound, multipliers, slack, effort)
 
     def _turn_warm(self) -> None:
         if not self._is_warm and "simplex_dual_edge_weight_strategy" not in self._options:

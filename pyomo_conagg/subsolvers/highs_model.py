@@ -1,7 +1,7 @@
 """One highspy model, with guards against the ways in which HiGHS alters or misjudges its data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import highspy
@@ -14,6 +14,7 @@ from ..problem.arrays import Floats, Matrix, entry_rows, reduce_rows, with_entri
 from .base import Outcome
 
 _Status = highspy.HighsModelStatus
+_Callback = highspy.cb.HighsCallbackType
 _OUTCOMES = {
     _Status.kOptimal: Outcome.OPTIMAL,
     _Status.kInfeasible: Outcome.INFEASIBLE,
@@ -67,11 +68,17 @@ def require(status: Any, what: str) -> None:
 
 
 def run(
-    highs: Any, clock: Clock, *, poll: bool = False, options: Mapping[str, Any] | None = None
+    highs: Any,
+    clock: Clock,
+    *,
+    poll: bool = False,
+    options: Mapping[str, Any] | None = None,
+    watch: Callable[[int, Any], bool] | None = None,
 ) -> Any:
     """Solve within the time that is left, heeding Ctrl-C, and return the model's status.
 
     `options` are the user's. A time limit among them holds for each run, and ends the solve.
+    `watch` may stop a branch and bound: see `Context`.
     """
     if not clock.remaining:
         return _Status.kTimeLimit
@@ -81,13 +88,22 @@ def run(
     seconds = min(clock.remaining, float(options.get("time_limit", math.inf)))
     set_options(highs, {"time_limit": spent + seconds})
     if poll or highs.getNumNz() > _POLLED_ENTRIES:
+        incumbent = None
 
         def interrupt(kind: int, message: str, output: Any, request: Any, data: Any) -> None:
-            request.user_interrupt = clock.interrupted
+            nonlocal incumbent
+            if kind == _Callback.kCallbackMipImprovingSolution:
+                incumbent = np.array(output.mip_solution)
+            elif watch and kind == _Callback.kCallbackMipInterrupt:
+                request.user_interrupt = clock.interrupted or watch(
+                    output.mip_node_count, incumbent
+                )
+            else:
+                request.user_interrupt = clock.interrupted
 
         highs.setCallback(interrupt, None)
-        for name in _INTERRUPTS:
-            highs.startCallback(getattr(highspy.cb.HighsCallbackType, name))
+        for name in _INTERRUPTS + ("kCallbackMipImprovingSolution",) * bool(watch):
+            highs.startCallback(getattr(_Callback, name))
     has_failed = highs.run() == highspy.HighsStatus.kError
     if has_failed and highs.getOptionValue("threads")[1]:
         # The count is global to the process, and a run that asks for another one is refused.

@@ -20,6 +20,15 @@ _USUAL = {"mip_improving_solution_save": True, "mip_feasibility_tolerance": 1e-7
 _SECOND_OPINION = {"presolve": "off", "mip_max_nodes": 2000, "random_seed": 1}
 _THIRD_OPINION = {"random_seed": 2, "mip_feasibility_tolerance": 1e-8}
 
+# A master is searched again and again. HiGHS's own neighbourhoods cannot see the rows that are left
+# out, so their points are mostly rejected, and strong branching would start afresh in each tree.
+_REPEATED = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 2,
+}
+
 _IN_COSTS = ("mip_abs_gap", "objective_bound", "objective_target")
 
 
@@ -45,7 +54,7 @@ def _search(
 ) -> Subsolution:
     settings, factor = context.settings, cost_factor(problem.cost, for_smallest=True)
     gaps = {"mip_rel_gap": 0.99 * settings.rel_gap, "mip_abs_gap": 0.99 * settings.abs_gap}
-    chosen = {**_USUAL, **gaps, **options}
+    chosen = {**_USUAL, **gaps, **(_REPEATED if context.watch else {}), **options}
     highs = new_highs(
         chosen | {name: factor * float(chosen[name]) for name in _IN_COSTS if name in chosen}
     )
@@ -61,7 +70,9 @@ def _search(
     if start is not None:
         require(highs.setSolution(count, columns, np.clip(start, *box)), "the start")
 
-    outcome = outcome_of(highs, run(highs, context.clock, poll=True, options=options), context)
+    outcome = outcome_of(
+        highs, run(highs, context.clock, poll=True, options=options, watch=context.watch), context
+    )
     info = highs.getInfo()
     if outcome not in (Outcome.OPTIMAL, Outcome.STOPPED) or not info.valid:
         return Subsolution(outcome)

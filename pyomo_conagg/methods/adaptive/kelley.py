@@ -16,7 +16,7 @@ from ...problem.claims import Claim, Iterate
 from ..separator import GiveWay
 from ..task import Task
 from .forms import Form, solve_by_rows
-from .separators.rows import TOO_MANY
+from .separators.rows import TOO_DEAR, TOO_MANY
 
 
 def _solve(task: Task) -> Iterator[Claim]:
@@ -28,7 +28,7 @@ def _solve(task: Task) -> Iterator[Claim]:
 
 BY_ROWS = Form(
     "by constraint generation",
-    TOO_MANY,
+    f"{TOO_MANY}, or {TOO_DEAR}",
     lambda plan: bool(plan.rows_only().is_complicating.any()),
     _solve,
 )

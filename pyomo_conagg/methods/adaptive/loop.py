@@ -13,6 +13,7 @@ from ...problem.arrays import Floats
 from ...problem.claims import Claim, Iterate
 from ...subsolvers.base import Outcome, Subsolution
 from ..separator import GiveWay, Phase
+from .integers import Heuristics
 from .master import Master
 from .unbounded import Rays
 
@@ -20,14 +21,17 @@ from .unbounded import Rays
 def rounds(master: Master) -> Iterator[Claim]:
     """Ends only by `GiveWay` or `Stopped`. After a claim that fails the check, it tries harder."""
     master.start()
-    rays = Rays(master, rounds)
+    rays, heuristics = Rays(master, rounds), Heuristics(master)
     while True:
         found = master.solve()
+        if found.outcome is Outcome.STOPPED and master.watch.has_stopped:
+            yield from _after_short_tree(master, found, heuristics)
+            continue
         if found.outcome is Outcome.STOPPED:
             yield from _at_stop(master, found)
             raise Stopped
         if found.outcome is Outcome.OPTIMAL:
-            has_moved_on = yield from _at_optimum(master, found, rays)
+            has_moved_on = yield from _at_optimum(master, found, rays, heuristics)
         else:
             has_moved_on = yield from _without_optimum(master, found, rays)
         if not has_moved_on and not _try_again(master, found):
@@ -42,30 +46,40 @@ _OBSTACLES = {
 }
 
 
-def _at_optimum(master: Master, found: Subsolution, rays: Rays) -> Generator[Claim, None, bool]:
+def _at_optimum(
+    master: Master, found: Subsolution, rays: Rays, heuristics: Heuristics
+) -> Generator[Claim, None, bool]:
     """Report the master's optimum, and tighten the master. False if there is nothing to add."""
     point, box = found.point, master.box
     assert point is not None
     master.round += 1
     verdict, leans = master.separate(point, found), box.holds_back(point)
     master.offer(verdict)
+    heuristics.repair(point, verdict)
     for other in found.others:
-        _learn_from(master, other)
+        _learn_from(master, other, heuristics)
     if verdict.iterate:
         yield _best_of(master, verdict.iterate)
 
+    if heuristics.must_start_trees and (box.is_trust_region or not box):
+        box.remove()
+        heuristics.start_trees(found)
+        master.tighten(verdict)
+        return True
     if verdict.tightens:
+        was_boxed = bool(box)
         if box.is_trust_region or (not leans and master.is_linear):
             box.remove()
         master.drop_idle(found)
         master.tighten(verdict)
+        heuristics.after_cuts(found, verdict, was_boxed)
         return True
     if leans and not master.is_linear and (yield from rays.through(point)):
         return True
     if box:
         return box.widen()
     if master.phase is Phase.RELAXED:
-        master.require_integers()
+        heuristics.start_trees(found)
         return True
     return False
 
@@ -98,10 +112,28 @@ def _try_again(master: Master, found: Subsolution) -> bool:
     return master.subsolver.try_harder() or (not master.is_linear and master.box.widen())
 
 
-def _learn_from(master: Master, point: Floats) -> None:
+def _after_short_tree(
+    master: Master, found: Subsolution, heuristics: Heuristics
+) -> Iterator[Claim]:
+    """Take what a tree had found when the watch stopped it."""
+    master.round += 1
+    for point in (*found.others, found.point):
+        if point is not None:
+            _learn_from(master, point, heuristics)
+    if not master.box:
+        master.bound = max(master.bound, found.bound)
+        heuristics.search_near(found)
+    elif master.box.is_trust_region:
+        master.box.remove()
+    if master.incumbent:
+        yield _best_of(master, replace(master.incumbent, bound=master.bound, provisional=True))
+
+
+def _learn_from(master: Master, point: Floats, heuristics: Heuristics) -> None:
     """A point that branch and bound came across is an incumbent, or a source of cuts."""
     verdict = master.separate(point)
     master.offer(verdict)
+    heuristics.repair(point, verdict)
     for at, separation in enumerate(verdict.separations):
         master.add(at, separation.cuts)
 
@@ -126,7 +158,7 @@ def _best_of(master: Master, latest: Iterate) -> Iterate:
     if best is None or (master.is_feasible(latest) and not latest.provisional):
         return latest
     # With integers it ends the run once it is within the gap. Else the run goes on, for duals.
-    is_near = best.objective - latest.bound <= master.task.context.settings.allowed_gap(
+    is_near = best.objective - master.bound <= master.task.context.settings.allowed_gap(
         best.objective
     )
     is_final = master.phase is not Phase.CONTINUOUS and is_near

@@ -21,6 +21,7 @@ from .bases import Parents, basis_of, restore
 from .box import Box
 from .cuts import HeldCuts
 from .tree import TreeRows
+from .watch import Watch
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,9 @@ class Master:
         self.is_exact = all(each.is_exact for each in separators)
         self.incumbent: Iterate | None = None
         self.round = 0
+        self.bound = -math.inf  # the best so far
+        self.watch = Watch(self._violates, task.context.clock)
+        self._work = 0.0  # in entries of masters that are solved from nothing
         self.prices: list[Prices] | None = None  # for each separator, at the last optimum
         self._kept_part = (
             core if len(kept) == core.rows else core.part(kept, np.arange(core.columns))
@@ -79,7 +83,10 @@ class Master:
     def solve(self) -> Subsolution:
         if self.phase is Phase.INTEGER and self.incumbent and self.problem is self.task.problem:
             self.subsolver.start_from(self.incumbent.candidate().point)
+        self.watch.reset(is_neighbourhood=self.box.is_trust_region)
         found = self.subsolver.solve()
+        if self.separators and not self.box.is_trust_region:
+            self._work += found.effort * (self._kept_part.matrix.nnz + self.held.cuts.matrix.nnz)
         self.prices = self._prices(found)
         return found
 
@@ -95,6 +102,7 @@ class Master:
             self.box.holds_back(point) or (self.box and self.phase is Phase.INTEGER)
         ):
             bound = optimum.bound
+            self.bound = max(self.bound, bound)
         if optimum:
             multipliers = optimum.row_multipliers(self.kept, self.held.cuts)
         separations: list[Separation] = []
@@ -131,6 +139,10 @@ class Master:
         if cuts:
             self.subsolver.add(cuts)
         return bool(cuts)
+
+    def add_nearest(self, point: Floats) -> None:
+        for at, separator in enumerate(self.separators):
+            self.add(at, separator.nearest(self._query(at, point)))
 
     def drop_idle(self, found: Subsolution) -> None:
         if found.slack is not None and len(self.held):
@@ -181,7 +193,8 @@ class Master:
         self.problem = problem
         self.kept = np.append(self._kept, np.arange(task.problem.rows, problem.rows))
         lazy = TreeRows(self) if self.separators else None
-        self.subsolver = make_subsolver(problem, self.kept, task.context, lazy)
+        context = replace(task.context, watch=self.watch if self.separators else None)
+        self.subsolver = make_subsolver(problem, self.kept, context, lazy)
         self.held = HeldCuts(problem, len(self.separators))
         linear_radii = tuning.LINEAR_RADII if self.separators else ()
         self.box = Box(
@@ -204,8 +217,13 @@ class Master:
         if basis:
             restore(self, basis, parents=parents)
 
+    def _violates(self, point: Floats) -> bool:
+        verdict = self.separate(np.where(self.problem.integer, point.round(), point))
+        self.offer(verdict)
+        return any(each.violation and each.has_cuts for each in verdict.separations)
+
     def _query(self, separator: int, point: Floats) -> Query:
-        return Query(point, self.held.of(separator)[1], self.round, self.phase)
+        return Query(point, self.held.of(separator)[1], self.round, self.phase, work=self._work)
 
     def _prices(self, found: Subsolution) -> list[Prices] | None:
         if found.multipliers is None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...presolve.kinks import Epigraphs, with_epigraphs
-from ...problem.claims import Claim
+from ...problem.claims import Claim, Iterate
 from ...problem.problem import Problem
 from ...structure.plan import Plan
 from ..separator import GiveWay
@@ -42,12 +42,18 @@ def iterate(task: Task) -> Iterator[Claim]:
     memory = task.memory
     while memory and forms[1:] and forms[0].how in memory.advice.hopeless and not task.plan.forced:
         note(_GAVE_WAY.format(forms.pop(0).how, "it did in an earlier solve", forms[0].how))
+    incumbent, tolerance = None, task.context.settings.feasibility_tol
     for form, after in itertools.zip_longest(forms, forms[1:]):
         if memory:
             memory.trail.forms.append(form.how)
         try:
-            yield from form.solve(task)
+            for claim in form.solve(task):
+                yield claim
+                if isinstance(claim, Iterate) and claim.violation <= tolerance:
+                    incumbent = claim
         except GiveWay as reason:
+            if incumbent and task.problem.integer.any():
+                task = _starting_at(task, incumbent)
             if after:
                 note(_GAVE_WAY.format(form.how, reason, after.how))
             elif not task.context.failures:
@@ -70,6 +76,12 @@ def described(problem: Problem, plan: Plan) -> list[str]:
         _MAY_GIVE_WAY.format(form.how, form.gives_way_if, after.how)
         for form, after in itertools.pairwise(forms_for(problem, plan))
     ]
+
+
+def _starting_at(task: Task, incumbent: Iterate) -> Task:
+    context = replace(task.context, settings=replace(task.context.settings, warmstart=True))
+    problem = replace(task.problem, start=incumbent.candidate().point)
+    return replace(task, problem=problem, context=context)
 
 
 def _by_tangents(lifted: Epigraphs) -> Form:

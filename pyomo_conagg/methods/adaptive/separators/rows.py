@@ -16,6 +16,7 @@ from ...task import Task
 from .row_pool import RowPool, top_of_groups
 
 TOO_MANY = "the master needs more than half of the complicating rows"
+TOO_DEAR = "its rounds have cost as much as a direct solve would"
 TOO_SLOW = "the tangents do not close in on the optimum"
 
 _TANGENT_MARGIN = 0.1  # of the tolerance: a violation nearer to it still shows in the objective
@@ -24,6 +25,7 @@ _TANGENT_MARGIN = 0.1  # of the tolerance: a violation nearer to it still shows 
 def rows_of_plan(task: Task, *, may_give_way: bool) -> "ManyRows":
     """The separator of the complicating rows that are in the task's problem."""
     problem, plan = task.problem, task.plan
+    may_give_way &= not plan.forced and plan.linearised is None
     most = tuning.MOST_HELD_SHARE * len(plan.complicating)
     return (ManyRows if plan.linearised is None else Tangents)(
         Pieces.local(Piece(problem, plan, None)),
@@ -31,7 +33,8 @@ def rows_of_plan(task: Task, *, may_give_way: bool) -> "ManyRows":
         columns=problem.columns,
         tolerance=task.context.settings.feasibility_tol,
         is_linear=problem.is_linear,
-        most_held=most if may_give_way and not plan.forced else math.inf,
+        most_held=most if may_give_way else math.inf,
+        most_work=max(problem.pattern.nnz, tuning.FREE_WORK) if may_give_way else math.inf,
         remembered=task.remembered,
     )
 
@@ -49,13 +52,14 @@ class ManyRows(Separator):
     tolerance: float
     is_linear: bool = True
     most_held: float = math.inf
+    most_work: float = math.inf
     remembered: Ints = field(default_factory=lambda: np.zeros(0, dtype=int))
     is_recession: bool = False
 
     def start(self, query: Query, is_warm: bool) -> Separation:
         cuts = self.cuts_for(self.remembered + 1)
         if is_warm or not self.is_linear:
-            nearest = self._best(self._ask(_nearest, query.point, query.held), 1)
+            nearest = self.nearest(query)
             cuts = cuts + nearest if cuts else nearest
         return Separation(cuts)
 
@@ -66,9 +70,14 @@ class ManyRows(Separator):
         offers = self._ask(_worst, query.point, query.held, spread)
         cuts = self._best(offers, spread)
         obstacle = TOO_MANY if len(query.held) + len(cuts) > self.most_held else ""
+        if query.work > self.most_work and len(cuts) > tuning.LAST_CUTS_SHARE * len(query.held):
+            obstacle = TOO_DEAR
         residual = math.hypot(*(offer.residual for offer in offers))
         violation = max(offer.violation for offer in offers)
         return Separation(cuts, residual, violation, complete=self.certify, obstacle=obstacle)
+
+    def nearest(self, query: Query) -> Aggregates:
+        return self._best(self._ask(_nearest, query.point, query.held), 1)
 
     def certify(self, prices: Prices | None) -> Completion | None:
         if prices is None or self.pieces.are_local:
