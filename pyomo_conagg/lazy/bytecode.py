@@ -12,7 +12,11 @@ _WRITING_METHODS = {
     *("add", "discard", "update", "setdefault", "sort", "reverse", "fill"),
 }
 _NAMESPACE_READERS = {"eval", "exec", "globals"}
-_STATE_READERS = {"value", "lb", "ub", "bounds", "fixed", "is_fixed", "has_lb", "has_ub"}
+_STATE_READERS = {
+    **dict.fromkeys(("lb", "ub", "bounds", "has_lb", "has_ub"), "bounds"),
+    **dict.fromkeys(("fixed", "is_fixed"), "fixed"),
+    "value": "value",
+}
 
 _EXCEPT = "catches exceptions, which a batch raises for all its rows. Test with `if` and `in`"
 _MATCH = "uses `match`. Write it with `if` and `==`"
@@ -42,7 +46,7 @@ class Outline:
 
     globals: tuple[str, ...]
     attributes: frozenset[str]
-    evaluated: frozenset[str]  # the names in such spellings as value(m.p[i]) and m.x[i].ub
+    evaluated: frozenset[tuple[str, str]]  # ("p", "value") for value(m.p[i]), and the like
     writes: bool  # whether it may change an object
     needs_namespace: bool  # whether it would act differently with copies of its outer variables
     obstacle: Obstacle | None
@@ -98,14 +102,19 @@ def _is_only_none(steps: list[dis.Instruction], at: int) -> bool:
     return is_none and not steps[at + 1].is_jump_target
 
 
-def _evaluated(steps: list[dis.Instruction]) -> Iterator[str]:
+def _evaluated(steps: list[dis.Instruction]) -> Iterator[tuple[str, str]]:
+    """Each name in such a spelling as value(m.p[i]) or m.x[i].ub, with what the innermost reads."""
     spans = [(step, span) for step in steps if (span := _span(step))]
     named = [(step.argval, span) for step, span in spans if isinstance(step.argval, str)]
     calls = [span for step, span in spans if step.opname == "CALL"]
+    readers = []
     for word, (start, end) in named:
         if word in _STATE_READERS:
             end = min((last for first, last in calls if first == start and last > end), default=end)
-            yield from (name for name, (first, last) in named if start <= first and last <= end)
+            readers.append((start, end, _STATE_READERS[word]))
+    for name, (first, last) in named:
+        if around := [each for each in readers if each[0] <= first and last <= each[1]]:
+            yield name, min(around, key=lambda each: each[1])[2]
 
 
 def _span(step: dis.Instruction) -> tuple[tuple[int, int], tuple[int, int]] | None:

@@ -70,7 +70,9 @@ def rebound(
     It is entered in `copies` before anything is converted, as a function may capture itself.
     """
     code, outer = function.__code__, function.__globals__
-    inner = {name: outer[name] for name in ("__name__", "__package__") if name in outer}
+    inner: dict[str, Any] = {
+        name: outer[name] for name in ("__name__", "__package__") if name in outer
+    }
     inner["__builtins__"] = own_builtins
     cells = tuple(CellType() for _ in code.co_freevars)
     copy = FunctionType(code, inner, function.__name__, None, cells)

@@ -76,6 +76,8 @@ class LazyConstraint(IndexedConstraint):
     yields rows that the variables' present values violate. Only conagg solves such a model.
     """
 
+    _constructed: bool
+
     def __new__(cls, *sets: Any, **options: Any) -> Any:
         if "separate" in options:
             return SeparatedConstraint(*sets, **options)

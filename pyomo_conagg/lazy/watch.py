@@ -34,7 +34,7 @@ class Watched:
     value: Any
     holder: Any
     most: int  # how many entries count
-    is_evaluated: bool
+    states: tuple[str, ...]  # what the rule reads of a Var or a mutable Param, such as "value"
     digest: Any = None
 
     def noted(self) -> "Watched":
@@ -44,7 +44,10 @@ class Watched:
         now = self.value if self.holder is None else vars(self.holder).get(self.name)
         if isinstance(self.value, ComponentBase) and now is not self.value:
             return True
-        return bool(self._digest(now) != self.digest)
+        digest = self._digest(now)
+        if isinstance(digest, dict):  # a rule cannot have used a value that was missing
+            return any(old not in ("None", digest.get(key)) for key, old in self.digest.items())
+        return bool(digest != self.digest)
 
     def __deepcopy__(self, memo: dict[Any, Any]) -> "Watched":
         if self.holder is None:
@@ -63,11 +66,16 @@ class Watched:
         if value.ctype in (Set, RangeSet):
             finite = islice((each for each in members if each.isfinite()), self.most)
             return [(len(each), hash(frozenset(islice(each, self.most)))) for each in finite]
-        if self.is_evaluated and value.ctype is Var:
-            return repr([(each.value, each.bounds, each.fixed) for each in members])
-        if self.is_evaluated and value.ctype is Param and value.parent_component().mutable:
-            return repr([each(exception=False) for each in members])
-        return None
+        is_mutable = value.ctype is Param and value.parent_component().mutable
+        if not self.states or not (is_mutable or value.ctype is Var):
+            return None
+        return {
+            (each.index(), state): repr(
+                each(exception=False) if is_mutable else getattr(each, state)
+            )
+            for each in islice(members, self.most)
+            for state in self.states
+        }
 
 
 def watch(rule: Any, block: Any, rows: int) -> list[Watched]:
@@ -85,12 +93,13 @@ def watch(rule: Any, block: Any, rows: int) -> list[Watched]:
     if any(each.writes or each.needs_namespace for each in outlines):
         found = [each for each in found if isinstance(each[1], ComponentBase)]
     most = max(_LEAST_ENTRIES, _ENTRIES_FOR_A_ROW * rows)
-    return [
+    watched = []
+    for name, value, holder in found:
         # Looking a key up adds it to a defaultdict, so only the present keys count.
-        Watched(name, value, holder, size, name in evaluated).noted()
-        for name, value, holder in found
-        for size in [min(most, len(value)) if isinstance(value, defaultdict) else most]
-    ]
+        size = min(most, len(value)) if isinstance(value, defaultdict) else most
+        states = tuple(state for each, state in evaluated if each == name)
+        watched.append(Watched(name, value, holder, size, states).noted())
+    return watched
 
 
 def _attributes(holders: list[Any], names: frozenset[str]) -> Iterator[tuple[str, Any, Any]]:

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from ..errors import OptionError
 from ..methods.adaptive.strategy import described
 from ..presolve.chain import presolve
+from ..presolve.reduction import Chain
 from ..problem.arrays import Bools
 from ..problem.problem import Problem
 from ..reading.model import Reading, assuming_convex, read
@@ -18,7 +19,10 @@ from ..settings import Settings
 from ..structure.many_rows import may_be_aggregated
 from ..structure.plan import Decision, Plan, Role
 from .hints import plan_for
+from .lazy_rows import require_searchable
 from .options import Call, gather
+
+_ROWS_ONLY = "a lazy row that is not held may have any of their variables"
 
 Spelling: TypeAlias = Callable[[str, Decision, Reading], str]
 """Writes the option `keep` or `complicating` for a family, as the user would type it."""
@@ -33,28 +37,38 @@ def explain(model: Any, **options: Any) -> Explanation:
 
 
 def explained(model: Any, call: Call, spell: Spelling) -> Explanation:
-    settings, reading = call.settings, read_whole(model, call)
-    presolved = presolve(reading.problem, settings)
+    settings = call.settings
+    reading = read_whole(model, call, may_stream=settings.method == "adaptive")
+    require_searchable(reading, settings)
+    presolved = (
+        Chain(reading.problem) if reading.lacks_rows else presolve(reading.problem, settings)
+    )
     problem, plan = presolved.problem, plan_for(reading, presolved, settings)
     allowed = may_be_aggregated(problem)
-    families = []
+    families = [
+        Family(each.path, each.rows, Role.AGGREGATED.value, 0, "too many rows to hold", "")
+        for each in reading.streamed
+    ]
     for each in sorted(plan.decisions, key=lambda each: -len(each.rows)):
         groups, words = each.grouping() if each.grouping else (0, "")
         reason = each.reason + (words if each.role is Role.AGGREGATED else "")
         change = spell(option, each, reading) if (option := _option(each, allowed)) else ""
-        families.append(Family(each.name, len(each.rows), each.role.value, groups, reason, change))
+        family = Family(each.name, len(each.rows), each.role.value, groups, reason, change)
+        if reading.lacks_rows and each.role not in (Role.AGGREGATED, Role.KEPT):
+            family = Family(each.name, len(each.rows), Role.KEPT.value, 0, _ROWS_ONLY, "")
+        families.append(family)
     return Explanation(
         model.name,
         settings.method,
-        reading.problem.rows,
+        reading.problem.rows + sum(each.rows for each in reading.streamed),
         reading.problem.columns,
         families,
-        _notes(problem, plan, settings),
+        reading.notes + _notes(problem, plan, settings, reading.lacks_rows),
         partial(lay_out, problem, plan),
     )
 
 
-def read_whole(model: Any, call: Call) -> Reading:
+def read_whole(model: Any, call: Call, *, may_stream: bool = False) -> Reading:
     """Read a model outside a solve, with progress on a terminal if `tee` asks for it."""
     if call.settings.shards is not None or call.settings.build_shard is not None:
         raise OptionError(
@@ -63,7 +77,7 @@ def read_whole(model: Any, call: Call) -> Reading:
         )
     with Progress(call.streams()) as progress:
         progress.show("Reading the model")
-        reading = read(model, progress.show_rows)
+        reading = read(model, progress.show_rows, may_stream=may_stream)
     return assuming_convex(reading) if call.settings.assume_convex else reading
 
 
@@ -92,11 +106,11 @@ def _in_python(option: str, decision: Decision, reading: Reading) -> str:
     return f"{option}=[model.{decision.name.replace('[*]', '[...]')}]"
 
 
-def _notes(problem: Problem, plan: Plan, settings: Settings) -> list[str]:
+def _notes(problem: Problem, plan: Plan, settings: Settings, lacks_rows: bool) -> list[str]:
     notes = list(plan.notes)
-    if all(each.role is Role.KEPT for each in plan.decisions) and settings.method == "adaptive":
-        notes.append("No row is aggregated, so the subsolver would get the whole model.")
-    if settings.method == "adaptive":
+    if settings.method == "adaptive" and not lacks_rows:
+        if all(each.role is Role.KEPT for each in plan.decisions):
+            notes.append("No row is aggregated, so the subsolver would get the whole model.")
         notes += described(problem, plan)
     if not problem.convexity.proven:
         notes.append(

@@ -43,7 +43,7 @@ def plan_for(
 def _mask(reading: Reading, problem: Problem, selection: Any, option: str) -> Bools | None:
     if selection is None:
         return None
-    is_named = reading.rows.among(selected_rows(selection, reading.model, option))
+    is_named = reading.rows.among(selected_rows(selection, reading.model, option, lazily=True))
     return np.pad(is_named, (0, problem.rows - len(is_named)))
 
 

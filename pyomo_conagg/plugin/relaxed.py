@@ -1,5 +1,6 @@
 """`results.report.relaxed_model()`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .transformation import aggregated_copy
 
 def relaxed_model(
     model: Any,
-    rows: list[Any],
+    rows: Sequence[Any],
     complicating: Ints,
     weights: Floats | None,
     doubted: tuple[Problem, list[Any]] | None,

@@ -26,6 +26,8 @@ from .streamed import Streamed
 from .traced import renumbered, trace
 
 _LOG = logging.getLogger(__name__)
+_SEPARATED = "LazyConstraint '{}' holds at a point where its function yields no violated row."
+_STREAMED = "LazyConstraint '{}' has too many rows to hold, so each sweep computes them again."
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Bulk:
     def __init__(
         self, found: Components, progress: Callable[[int, int], None], may_stream: bool
     ) -> None:
-        self.notes: list[str] = []
+        self.notes = [_SEPARATED.format(each.name) for each in found.separated]
         self.streamed: list[Streamed] = []
         self._found, self._progress, self._may_stream = found, progress, may_stream
         self._parts: dict[str, list[_Part]] = {}
@@ -157,6 +159,7 @@ class Bulk:
             count = grid.size * len(sample.positions) // probe.size
             if self._is_too_large(component, count, width):
                 variables = sample.columns.variables
+                self.notes.append(_STREAMED.format(path))
                 self.streamed.append(Streamed(path, component, left_out, count, width, variables))
                 return
         most = int(tuning.BATCH_ENTRIES / (width + tuning.ENTRIES_FOR_A_ROW))

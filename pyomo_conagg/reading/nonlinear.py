@@ -1,7 +1,7 @@
 """Reads nonlinear terms into `Functions`, one depth of all the expressions at a time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -40,7 +40,7 @@ class _Level:
 
 
 def read_functions(
-    terms: Terms, owners: list[Any], columns: Columns, tick: Callable[[], None]
+    terms: Terms, owners: Sequence[Any], columns: Columns, tick: Callable[[], None]
 ) -> Functions | None:
     """The nonlinear part of each of the `owners`, over the variables that `columns` has so far."""
     if not terms:
@@ -73,7 +73,7 @@ def _level(terms: list[tuple[float, Any]], starts: Any, owners: Ints) -> _Level:
 
 
 def _read_layer(
-    level: _Level, walk: Walk, owners: list[Any], columns: Columns, tick: Callable[[], None]
+    level: _Level, walk: Walk, owners: Sequence[Any], columns: Columns, tick: Callable[[], None]
 ) -> tuple[Layer, _Level]:
     add, variables, below = walk.add, walk.variables, walk.nonlinear
     heads: list[float] = []

@@ -13,6 +13,8 @@ from ..lazy.grid import Grid
 from ..problem.arrays import Bools, Ints
 from .again import places_among
 
+_NONE = np.zeros(0, dtype=int)
+
 
 @dataclass(frozen=True, eq=False)
 class RuleRows:
@@ -28,6 +30,9 @@ class RuleRows:
 
     def __getitem__(self, number: int) -> Any:
         return self.component[self.grid.index(int(self.positions[number]))]
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self.__getitem__, range(len(self)))
 
     def existing(self) -> tuple[Ints, list[Any]]:
         """The numbers of the rows that are built, and those rows."""
@@ -69,7 +74,7 @@ class RowList(Sequence[Any]):
         return self.parts[at][number - self.starts[at]]
 
     def __iter__(self) -> Iterator[Any]:
-        return chain.from_iterable(self.parts)  # type: ignore[arg-type]
+        return chain.from_iterable(self.parts)
 
     def from_rules(self) -> Iterator[tuple[int, RuleRows]]:
         """The parts that came from batches, each with the number of its first row."""
@@ -95,12 +100,12 @@ class RowList(Sequence[Any]):
         numbers = [np.arange(start, start + len(part)) for start, part in [(0, []), *lists]]
         return np.concatenate(numbers), list(chain.from_iterable(part for _, part in lists))
 
-    def existing(self, wanted: Ints | None = None) -> tuple[Ints, list[Any]]:
+    def existing(self, wanted: Ints = _NONE) -> tuple[Ints, list[Any]]:
         """The numbers of the rows that are built, once the `wanted` ones are, and those rows."""
+        for first, lazy in self.from_rules():
+            for number in wanted[(wanted >= first) & (wanted < first + len(lazy))].tolist():
+                lazy[number - first]
         numbers, rows = [np.zeros(0, dtype=int)], []
-        for start, part in self.from_rules() if wanted is not None else ():
-            for number in wanted[(wanted >= start) & (wanted < start + len(part))].tolist():
-                part[number - start]
         for start, part in zip(self.starts, self.parts, strict=False):
             own = part.existing() if isinstance(part, RuleRows) else (np.arange(len(part)), part)
             numbers.append(start + own[0])

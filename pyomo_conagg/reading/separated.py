@@ -27,6 +27,8 @@ class NonlinearRows(Exception):
 
 
 class SeparatedRows(Found):
+    distances = (1e3, 1e9, 1e15)  # further out, the function might overflow
+
     def __init__(self, component: Any, reading: "Reading", tolerance: float) -> None:
         super().__init__(component, reading)
         self._tolerance = tolerance
@@ -99,6 +101,7 @@ def _is_row(value: Any) -> bool:
 
 @contextmanager
 def _at_values(variables: list[Any], values: Floats) -> Iterator[None]:
+    variables = list(variables)  # a faulty row may add to the original
     before = [each._value for each in variables]
     try:
         for variable, value in zip(variables, values.tolist(), strict=True):

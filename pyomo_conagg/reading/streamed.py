@@ -37,6 +37,8 @@ class Streamed:
 class StreamedRows(Found):
     """It starts with a sample of the rows. Each sweep adds the worst of all."""
 
+    distances = (1e30,)  # a limit counts as none from 1e20 on
+
     def __init__(
         self,
         streamed: Streamed,

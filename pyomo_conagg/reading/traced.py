@@ -88,9 +88,8 @@ def _rows(part: Batch, relation: Relation, columns: Columns) -> Rows:
         coefficients[at] = functools.reduce(operator.mul, map(floats, term.factors), 1.0)
         codes[at] = term.operands.codes + len(operands)
         operands += term.operands.table
-    data, indices = (
-        each.reshape(len(found), part.size).T.ravel() for each in (coefficients, codes)
-    )
+    data = coefficients.reshape(len(found), part.size).T.ravel()
+    indices = codes.reshape(len(found), part.size).T.ravel()
     starts = np.arange(part.size + 1, dtype=np.int32) * np.int32(len(found))
     lower, upper, constant = (
         part.flat(each).astype(float)

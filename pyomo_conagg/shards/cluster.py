@@ -4,9 +4,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from ..clock import Clock
-from ..methods.pieces import Arguments as Arguments
 from ..methods.pieces import Cluster, InProcess
-from ..methods.pieces import Step as Step
 from .building import Recipe, build
 from .shard import Outline
 

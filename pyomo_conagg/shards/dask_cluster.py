@@ -14,8 +14,8 @@ import distributed
 
 from ..clock import Clock, Stopped
 from ..errors import OptionError
-from .building import Recipe, build
-from .cluster import Arguments, Step
+from ..methods.pieces import Arguments, Step
+from .building import build
 from .shard import Outline, Shard, require_same
 
 _POLL_SECONDS = 0.05
@@ -27,14 +27,21 @@ class OnDask:
     """A `Cluster`. A step is one task for each worker thread, over the shards built there.
 
     A task for each shard would cost more in scheduling than in work, and Dask would be tempted to
-    move the shard to an idle worker.
+    move the shard to an idle worker. `make(recipe, key)` builds a shard, or what takes its place.
     """
 
-    def __init__(self, client: Any, recipe: Recipe, keys: list[Any], clock: Clock) -> None:
+    def __init__(
+        self,
+        client: Any,
+        recipe: Any,
+        keys: list[Any],
+        clock: Clock,
+        make: Callable[[Any, Any], Any] = build,
+    ) -> None:
         _require_usable(client)
         self._client, self._keys, self._clock = client, keys, clock
         try:
-            self._recipe = cloudpickle.dumps(recipe)
+            self._recipe = cloudpickle.dumps((make, recipe))
         except Exception as error:
             raise OptionError(
                 f"The model or build_shard cannot be sent to the workers: {error}. Open files and "
@@ -47,6 +54,12 @@ class OnDask:
         self._digests: list[str] = []
         self._step_seconds = 0.0
         self._is_overdue = False
+
+    @classmethod
+    def threads(cls, client: Any, clock: Clock) -> int:
+        """How many tasks the cluster runs at once, and at least one."""
+        with _losses_explained():
+            return sum(cls(client, None, [], clock)._ask(client.nthreads).values()) or 1
 
     def build(self, progress: Callable[[int, int], None]) -> list[Outline]:
         with _losses_explained():
@@ -171,7 +184,8 @@ def _losses_explained() -> Iterator[None]:
 
 
 def _build(recipe: bytes, key: bytes) -> Shard:
-    return build(cloudpickle.loads(recipe), cloudpickle.loads(key))
+    make, ingredients = cloudpickle.loads(recipe)
+    return make(ingredients, cloudpickle.loads(key))
 
 
 def _advance(work: bytes, before: Any, *shards: Shard) -> list[tuple[Any, Any]]:

@@ -6,7 +6,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .... import tuning
 from ....clock import Stopped
 from ....context import Context
 from ....problem.arrays import Floats, Ints
@@ -25,6 +24,10 @@ _WHOLE = 1e-5  # as in the driver, so that its check is about a point that was s
 
 class Search(Protocol):
     """A source of rows over the problem's columns."""
+
+    @property
+    def distances(self) -> tuple[float, ...]:
+        """How far along a ray it must look for the rows that cut the ray off."""
 
     @property
     def found(self) -> Problem:
@@ -56,6 +59,10 @@ class _Pool:
                 self._take_in()
         return self._searched[1]
 
+    def search_along(self, point: Floats, ray: Floats) -> None:
+        for distance in self.source.distances if ray.any() else ():
+            self.search(point + distance / abs(ray).max() * ray)
+
     def _take_in(self) -> None:
         found = self.source.found
         plan = plan_rows(found, np.ones(found.rows, dtype=bool), Hints(), "")
@@ -76,12 +83,12 @@ class FoundRows(Separator):
             return known
         found = self.pool.source.found
         point = query.point[: found.columns]
-        if self.rows.is_recession:  # a row that cuts a direction off is violated far along it
-            point = found.initial_point() + tuning.RAY_DISTANCES[-1] * point
+        if self.rows.is_recession:
+            self.pool.search_along(found.initial_point(), point)
+            return self.rows.separate(query)
         left_out = self.pool.search(point)
         known = known if self.pool.source.found is found else self.rows.separate(query)
-        is_point = not self.rows.is_recession
-        return replace(known, violation=max(known.violation, left_out if is_point else 0))
+        return replace(known, violation=max(known.violation, left_out))
 
     def certify(self, prices: Prices) -> Completion | None:
         return self.rows.certify(prices)
@@ -152,8 +159,7 @@ class Searches:
         for pool in self._pools:
             if pool.search(claim.point) > tolerance:
                 return False
-            for distance in tuning.RAY_DISTANCES:
-                pool.search(claim.point + distance * max(1, abs(claim.point).max()) * claim.ray)
+            pool.search_along(claim.point, claim.ray)
         return LocalChecker(self.whole()).proves_unbounded(claim, tolerance)
 
 
