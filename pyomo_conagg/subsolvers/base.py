@@ -130,11 +130,11 @@ class Subsolution:
 class LazyRows(Protocol):
     """Rows that a branch and bound does not hold, and asks for as it goes."""
 
-    def separate(self, point: Floats, is_fractional: bool) -> list[Aggregates]:
+    def separate(self, point: Floats, is_fractional: bool) -> Aggregates | None:
         """New linear cuts, which have been added to the subsolver too. None accepts the point."""
 
-    def incumbent(self, to_beat: float) -> Floats | None:
-        """A feasible point with a lower objective, if a new one is known."""
+    def incumbent(self) -> Floats | None:
+        """The best feasible point, if it is new since the last call."""
 
     def locks(self) -> tuple[Bools, Bools]:
         """Which variables may violate one of the rows by falling, and which by rising."""

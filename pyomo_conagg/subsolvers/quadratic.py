@@ -10,7 +10,7 @@ from ..problem.arrays import Floats, Matrix
 from ..problem.check import duality_gap, max_violation
 from ..problem.problem import Problem
 from .base import Outcome, Subsolution
-from .highs import Highs
+from .highs import solve_linear
 
 
 def hessian_of(problem: Problem) -> Matrix:
@@ -31,18 +31,17 @@ def certified(
     return Subsolution(Outcome.OPTIMAL, point, objective, objective - max(gap, 0), multipliers)
 
 
+def flat_directions(problem: Problem) -> Problem:
+    """The linear problem over the recession directions along which a quadratic has no curvature."""
+    cost = problem.gradient(np.zeros(problem.columns))
+    cone = replace(problem, cost=cost, nonlinear_objective=None).recession()
+    return cone.with_rows(hessian_of(problem).tocsr(), 0, 0)
+
+
 def has_ray(problem: Problem, context: Context) -> bool:
-    """Whether the objective falls along a direction without curvature that the rows allow."""
-    count, cost = problem.columns, problem.gradient(np.zeros(problem.columns))
-    flat = replace(problem, cost=cost, nonlinear_objective=None).recession()
-    flat = replace(
-        flat,
-        matrix=sparse.vstack([flat.matrix, hessian_of(problem)], format="csr"),
-        row_lower=np.pad(flat.row_lower, (0, count)),
-        row_upper=np.pad(flat.row_upper, (0, count)),
-        row_shift=np.pad(flat.row_shift, (0, count)),
-    )
-    found = Highs(flat, np.arange(flat.rows), context, {}).solve()
+    """Whether the objective falls without end along one of those."""
+    flat = flat_directions(problem)
+    found = solve_linear(flat, context)
     if found.outcome is not Outcome.OPTIMAL or found.point is None:
         return False
-    return bool(found.objective < -1e-9 * (np.abs(cost) @ np.abs(found.point)))
+    return bool(found.objective < -1e-9 * (np.abs(flat.cost) @ np.abs(found.point)))

@@ -48,7 +48,7 @@ def search(
     _set_parameters(scip, context, tolerance)
     if is_careful:
         scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
-    callbacks = lazy and Callbacks(model, lazy, tolerance)
+    callbacks = lazy and Callbacks(model, lazy, context, tolerance)
     if context.settings.subsolver == "scip":
         _set_users_parameters(scip, context.settings.subsolver_options or {})
     if start is not None and np.isfinite(start).all():

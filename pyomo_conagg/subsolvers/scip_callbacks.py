@@ -9,6 +9,7 @@ from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 from scipy import sparse
 
 from .. import tuning
+from ..context import Context
 from ..problem.arrays import Floats
 from .base import LazyRows
 from .scip_model import Model
@@ -31,8 +32,9 @@ class Callbacks(pyscipopt.Conshdlr):
     An exception cannot unwind through SCIP. It ends the search, and is left in `error`.
     """
 
-    def __init__(self, model: Model, lazy: LazyRows, tolerance: float) -> None:
+    def __init__(self, model: Model, lazy: LazyRows, context: Context, tolerance: float) -> None:
         self._model, self._lazy, self._tolerance = model, lazy, tolerance
+        self._watch = context.watch
         self._waiting = sparse.csr_array((0, len(model.variables)))
         self._upper: Floats = np.zeros(0)
         self.error: BaseException | None = None
@@ -80,6 +82,8 @@ class Callbacks(pyscipopt.Conshdlr):
         return {"result": on_error}
 
     def offer_incumbent(self, heuristic: Any) -> Any:
+        if self._watch and self._watch(self.model.getNTotalNodes(), None):
+            self.model.setParam("limits/totalnodes", 0)  # only a neighbourhood is stopped so
         point = self._lazy.incumbent()
         if point is None or not self.model.trySol(self._model.solution(point, heuristic), False):
             return SCIP_RESULT.DIDNOTFIND

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...problem.arrays import Bools, Floats, entry_rows
 from ...subsolvers.base import Aggregates
+from .repair import Repair
 
 if TYPE_CHECKING:
     from .master import Master
@@ -21,6 +22,7 @@ class TreeRows:
     def __init__(self, master: "Master") -> None:
         self._master = master
         self._best: Floats | None = None  # an incumbent that the tree has not been given
+        self._repair = Repair(master.problem, master.task.context.clock)
 
     def separate(self, point: Floats, is_fractional: bool) -> Aggregates | None:
         master = self._master
@@ -39,6 +41,8 @@ class TreeRows:
         added = master.held.cuts[np.arange(before, len(master.held))]
         if master.incumbent is not incumbent:
             self._best = self._with_true_stand_ins(point, added)
+        elif not is_fractional:
+            self._try_repair(point)
         return added
 
     def incumbent(self) -> Floats | None:
@@ -55,6 +59,18 @@ class TreeRows:
             down[matrix.indices[np.where(is_positive, has_lower, has_upper)]] = True
             up[matrix.indices[np.where(is_positive, has_upper, has_lower)]] = True
         return down, up
+
+    def _try_repair(self, rejected: Floats) -> None:
+        """The tree's own heuristics cannot see the rows that it lacks, and keep violating them."""
+        master = self._master
+        if not (self._has_only_rows_at_hand() and master.problem.is_linear):
+            return
+        point, incumbent = self._repair.of(rejected), master.incumbent
+        if point is not None and master.problem.objective(point) < (
+            incumbent.objective if incumbent else np.inf
+        ):
+            master.offer(master.separate(point))
+            self._best = point
 
     def _with_true_stand_ins(self, point: Floats, cuts: Aggregates) -> Floats:
         """A feasible point is cut off only for underrating a cost. Raise each until it is not."""

@@ -13,6 +13,7 @@ from ...problem.claims import Claim, Infeasible, Iterate, Unbounded
 from ...problem.problem import Problem
 from ...settings import Settings
 from ...structure.plan import Plan
+from ...subsolvers.quadratic import flat_directions
 from ..separator import GiveWay, Phase, Prices, Separator
 from ..task import Task
 from .master import Master
@@ -70,10 +71,7 @@ class Rays:
         if not (curve and curve.is_quadratic):
             is_worth_it = not problem.is_linear and bool(problem.cost.any())
             return is_worth_it and (yield from self.of_recession_cone())
-        # A quadratic is linear along the null space of its Hessian.
-        origin = np.zeros(problem.columns)
-        flat = replace(problem, cost=problem.gradient(origin), nonlinear_objective=None).recession()
-        flat = flat.with_rows(curve.hessian(origin, np.ones(1)).tocsr(), 0, 0)
+        flat = flat_directions(problem)
         context = replace(master.task.context, settings=Settings())
         best = next(self._final_claims(self._another(flat, self._cones().values(), context)), None)
         if isinstance(best, Iterate) and best.objective < 0:
