@@ -56,7 +56,8 @@ class EquilibratedChecker:
 
     def measure(self, candidate: Candidate) -> tuple[float, float]:
         objective, violation = self.equilibrated.measure(self._in_units(candidate))
-        return self.units.objective * objective, max(violation, self.written.measure(candidate)[1])
+        violation = check.in_both_units(violation, self.written.measure(candidate)[1])
+        return self.units.objective * objective, violation
 
     def gap(self, candidate: Candidate) -> float:
         return self.units.objective * self.equilibrated.gap(self._in_units(candidate))

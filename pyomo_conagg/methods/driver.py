@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -14,18 +14,12 @@ from ..presolve.reduction import Chain
 from ..problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
 from ..problem.solution import Record, Solution, Status
 from ..settings import PUBLISHED_MAX_ITER
-from ..subsolvers.base import Outcome
-from ..subsolvers.highs import solve_linear
-from ..subsolvers.integers import OutOfReach, completed
+from ..subsolvers.integers import OutOfReach
 from .catalogue import method_named
 from .checker import Checker, EquilibratedChecker, LocalChecker
+from .incumbent import Incumbent, Measured
 from .task import StoppedDirect, Task
 from .witness import second_witness
-
-# A point that violates rows can lie below a true bound, by the violation times the multipliers.
-_PRICE_OF_VIOLATION = 100  # relative to the objective
-_ROUNDOFF = 1e-9
-_EXACT = 1e-13
 
 
 def drive(task: Task, presolved: Chain, listen: Callable[[Record], None]) -> Solution:
@@ -34,12 +28,6 @@ def drive(task: Task, presolved: Chain, listen: Callable[[Record], None]) -> Sol
     The method gets the presolved problem. Its claims are postsolved, and judged on the original.
     """
     return _Run(task, presolved, listen).solve()
-
-
-class _Measured(NamedTuple):
-    candidate: Candidate
-    objective: float
-    violation: float
 
 
 class _Run:
@@ -51,10 +39,10 @@ class _Run:
         self._unit = 1.0  # of the objective
         self._checker: Checker = LocalChecker(self._problem)
         self._choose_units()
+        self._incumbent = Incumbent(self._problem, task, self._checker, self._unit)
         self._method = self._settings.method
         self._history: list[Record] = []
         self._latest: Iterate | None = None
-        self._best: Iterate | None = None  # the lowest that is said to be feasible
         self._bound = -math.inf
         self._peak_rows = 0
         self._max_iter = self._settings.max_iter
@@ -83,7 +71,8 @@ class _Run:
             self._clock.check()
             if conflict := self._obvious_conflict():
                 return conflict
-            self._best = self._warm_start()
+            if self._settings.warmstart and self._settings.method == "adaptive":
+                self._incumbent.take_start()
             for claim in map(self._presolved.postsolve, self._claims()):
                 self._peak_rows = max(self._peak_rows, claim.rows)
                 self._method = "direct" if claim.direct else self._settings.method
@@ -99,22 +88,11 @@ class _Run:
         except KeyboardInterrupt:
             return self._stop(Status.INTERRUPTED)
         except OutOfReach:
-            pass
+            pass  # no retry can help, so it ends like any other stall
         refuse_huge_numbers(self._task.problem, self._problem)
         for cause in self._task.context.failures[-1:]:
             self._task.context.note(cause)
         return self._stop(Status.STALLED)
-
-    def _warm_start(self) -> Iterate | None:
-        start, settings = self._problem.start, self._settings
-        is_given = start is not None and np.isfinite(start).any() and not self._task.remote
-        if not (settings.warmstart and settings.method == "adaptive" and is_given):
-            return None
-        candidate = Candidate(self._problem.initial_point())
-        objective, violation = self._checker.measure(candidate)
-        if not (violation <= settings.feasibility_tol and math.isfinite(objective)):
-            return None
-        return Iterate(lambda: candidate, objective, -math.inf, 0.0, violation, 0)
 
     def _claims(self) -> Iterator[Claim]:
         problem = self._task.problem
@@ -152,7 +130,7 @@ class _Run:
         return self._judge_infeasible(claim)
 
     def _judge_infeasible(self, claim: Infeasible) -> Solution | None:
-        if self._incumbent_below(math.inf):
+        if self._incumbent.below(math.inf):
             return None
         if not self._is_convex:
             return self._solution(Status.LOCALLY_INFEASIBLE, conflict=claim.weights)
@@ -169,12 +147,9 @@ class _Run:
 
     def _judge_iterate(self, iterate: Iterate) -> Solution | None:
         is_convex, settings = self._is_convex, self._settings
-        is_feasible = (
-            iterate.violation <= settings.feasibility_tol and settings.method == "adaptive"
-        )
-        if is_feasible and (self._best is None or iterate.objective < self._best.objective):
-            self._best = iterate
-        if self._is_refuted(max(self._bound, iterate.bound)):
+        if settings.method == "adaptive":  # the others end with their averaged point
+            self._incumbent.offer(iterate)
+        if self._incumbent.refutes(max(self._bound, iterate.bound)):
             self._bound, iterate = -math.inf, replace(iterate, bound=-math.inf)
         self._latest = iterate
         if is_convex:
@@ -213,7 +188,7 @@ class _Run:
 
     def _optimum(self, iterate: Iterate) -> Solution | None:
         """The final check: the point is feasible, and within the gap of a bound."""
-        found = self._measured(iterate)
+        found = self._incumbent.measured(iterate.candidate())
         candidate, objective, violation = found
         if not violation <= self._settings.feasibility_tol or not math.isfinite(objective):
             return None
@@ -221,85 +196,32 @@ class _Run:
         if candidate.certifies and candidate.multipliers is not None:
             bound = objective - self._checker.gap(candidate)
             self._bound = bound if is_convex else -math.inf  # in place of the method's own word
-        if self._refutes(found, bound) or self._is_refuted(bound):
+        if self._incumbent.refutes(bound, found):
             self._bound = -math.inf
             return None
         if not objective - bound <= self._settings.allowed_gap(objective):
             return None
-        better = self._incumbent_below(objective) if candidate.multipliers is None else None
+        better = self._incumbent.below(objective) if candidate.multipliers is None else None
         return self._at(Status.OPTIMAL if is_convex else Status.LOCALLY_OPTIMAL, better or found)
 
     def _stop(self, status: Status) -> Solution:
         """End short of the optimum, with the best feasible point or the last, and the bound."""
-        last = self._latest or self._best
-        if last is None:
-            return self._solution(status)
-        found = self._measured(last)
+        if self._latest is None:
+            start = self._incumbent.below(math.inf)
+            return self._at(status, start) if start else self._solution(status)
+        found = self._incumbent.measured(self._latest.candidate())
         candidate, objective, violation = found
         if self._bound > -math.inf and candidate.certifies and candidate.multipliers is not None:
             # On an ill-conditioned model a subsolver's optimum can be wrong, and so no bound.
             proven = objective - self._checker.gap(candidate)
             self._bound = min(self._bound, proven) if math.isfinite(proven) else -math.inf
         is_feasible = violation <= self._settings.feasibility_tol
-        found = self._incumbent_below(objective if is_feasible else math.inf) or found
-        if self._refutes(found, self._bound):
+        found = self._incumbent.below(objective if is_feasible else math.inf) or found
+        if self._incumbent.refutes(self._bound, found):
             self._bound = -math.inf
         return self._at(status, found)
 
-    def _incumbent_below(self, objective: float) -> _Measured | None:
-        """The best point so far, if it is really feasible and lower by more than roundoff."""
-        best = self._best
-        if best is None or not best.objective + _ROUNDOFF * abs(best.objective) < objective:
-            return None
-        found = self._measured(best)
-        if found.violation <= self._settings.feasibility_tol:
-            return found if found.objective < objective else None
-        self._best = None
-        return None
-
-    def _is_refuted(self, bound: float) -> bool:
-        found = self._incumbent_below(bound - self._settings.allowed_gap(bound))
-        return found is not None and self._refutes(found, bound)
-
-    def _refutes(self, found: _Measured, bound: float) -> bool:
-        """Whether a feasible point lies further below a bound than its violation explains."""
-        size = max(self._unit, abs(found.objective))
-        explained = (_PRICE_OF_VIOLATION * found.violation + 100 * _ROUNDOFF) * size
-        if (
-            found.violation > self._settings.feasibility_tol
-            or not bound - found.objective > explained
-        ):
-            return False
-        self._task.context.failures.append(
-            "A feasible point is better than what the subsolver calls optimal."
-        )
-        return True
-
-    def _measured(self, iterate: Iterate) -> _Measured:
-        """The candidate, its objective and its violation. Integers that are nearly so are exact."""
-        candidate = iterate.candidate()
-        point = candidate.point
-        is_near = self._problem.integer & (np.abs(point - point.round()) <= 1e-5)
-        # Rounding first shows up a row that only the integrality tolerance satisfies.
-        candidate = replace(candidate, point=np.where(is_near, point.round(), point) + 0.0)
-        found = _Measured(candidate, *self._checker.measure(candidate))
-        is_loose = _EXACT < found.violation <= self._settings.feasibility_tol
-        return self._completed(found) if is_loose and self._problem.integer.any() else found
-
-    def _completed(self, found: _Measured) -> _Measured:
-        """Beside a big-M, a violation within the tolerance may buy much. So solve for the rest."""
-        if self._task.remote or not self._problem.is_linear:
-            return found
-        rest = completed(self._problem, found.candidate.point, solve_linear, self._task.context)
-        if rest.outcome is Outcome.INFEASIBLE:
-            return found._replace(violation=math.inf)
-        if rest.outcome is not Outcome.OPTIMAL or rest.point is None:
-            return found
-        candidate = Candidate(rest.point)
-        exact = _Measured(candidate, *self._checker.measure(candidate))
-        return exact if exact.violation <= found.violation else found
-
-    def _at(self, status: Status, found: _Measured) -> Solution:
+    def _at(self, status: Status, found: Measured) -> Solution:
         candidate, objective, violation = found
         # Any lower number is a bound too, and the point may gain a little from its tolerance.
         is_optimal = status is Status.OPTIMAL

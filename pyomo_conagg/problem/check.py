@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints, Matrix
+from .arrays import Floats, Ints, Matrix, entries_of
 from .claims import Infeasible, Unbounded
 from .magnitudes import switches
 from .problem import Problem
@@ -31,21 +31,24 @@ def row_violations(problem: Problem, point: Floats) -> tuple[Ints, Floats]:
     """
     excess = problem.excess(point)
     rows = np.flatnonzero(excess)
-    sizes, values = abs(problem.matrix[rows]), np.abs(point)
+    owners, columns, entries = entries_of(problem.matrix, rows)
+    terms = np.abs(entries * point[columns])
     is_movable = (problem.lower < point) & (point < problem.upper) & ~problem.integer
-    movable = sizes @ (values * is_movable)
-    roundoff = _SOLVE_ERROR * movable + _ROUNDOFF / 2 * (sizes @ values)
+    movable = np.bincount(owners, terms * is_movable[columns], len(rows))
+    roundoff = _SOLVE_ERROR * movable + _ROUNDOFF / 2 * np.bincount(owners, terms, len(rows))
     beyond = np.maximum(np.abs(excess[rows]) - roundoff, 0)
     most = np.where(problem.is_linear_row[rows], np.maximum(movable, 1), np.inf)
     return rows, beyond / np.minimum(problem.limit_scales(rows, excess[rows]), most)
 
 
 def column_violation(problem: Problem, point: Floats) -> float:
-    """The worst violation of a bound, relative to max(1, |bound|), or of integrality."""
+    """The worst violation of a bound, relative to max(1, |bound|), of integrality or of a set."""
     inside = np.minimum(np.maximum(point, problem.lower), problem.upper)
     outside = np.abs(point - inside) / np.maximum(1, np.abs(inside))
     whole = point[problem.integer]
-    return float(max(outside.max(initial=0), np.abs(whole - whole.round()).max(initial=0)))
+    of_sets = (ordered.violation(point) for ordered in problem.ordered_sets)
+    fraction = np.abs(whole - whole.round()).max(initial=0)
+    return float(max(outside.max(initial=0), fraction, *of_sets))
 
 
 def max_violation(problem: Problem, point: Floats) -> float:
@@ -54,6 +57,11 @@ def max_violation(problem: Problem, point: Floats) -> float:
         return np.inf
     worst_row = float(row_violations(problem, point)[1].max(initial=0))
     return max(worst_row, column_violation(problem, point))
+
+
+def in_both_units(equilibrated: float, written: float) -> float:
+    """The worse of a point's two violations, unless a large unit has only magnified roundoff."""
+    return equilibrated if equilibrated <= 10 * _SOLVE_ERROR else max(equilibrated, written)
 
 
 def reduced_costs(
@@ -81,12 +89,15 @@ class Tangent(NamedTuple):
         # Any multipliers prove some bound, once those that push on a missing limit are dropped.
         rows = np.flatnonzero(multipliers)
         rows = rows[np.isfinite(problem.limits(rows, multipliers[rows]))]
-        weights, jacobian = multipliers[rows], problem.jacobian(point)[rows]
+        weights = multipliers[rows]
         gradient, limits = problem.gradient(point), problem.limits(rows, weights)
         slack = weights @ (limits - problem.bodies(point)[rows])
         noise = 16 * _ROUNDOFF * (np.abs(weights) @ np.abs(limits))
-        terms = np.abs(gradient) + np.abs(weights) @ abs(jacobian)
-        return cls(gradient + weights @ jacobian, terms, _denoised(slack, noise))
+        owners, columns, entries = entries_of(problem.jacobian(point), rows)
+        shares = weights[owners] * entries
+        slope = gradient + np.bincount(columns, shares, problem.columns)
+        terms = np.abs(gradient) + np.bincount(columns, np.abs(shares), problem.columns)
+        return cls(slope, terms, _denoised(slack, noise))
 
     def plus(self, other: "Tangent") -> "Tangent":
         return Tangent(self.slope + other.slope, self.terms + other.terms, self.slack + other.slack)
@@ -224,6 +235,9 @@ def stays_feasible(problem: Problem, claim: Unbounded, tolerance: float) -> bool
     if (problem.upper[ray > 0] < np.inf).any() or (problem.lower[ray < 0] > -np.inf).any():
         return False
     if max_violation(problem, point) > tolerance:
+        return False
+    moved = np.abs(point) + np.abs(np.sign(ray))
+    if any(ordered.violation(moved) > tolerance for ordered in problem.ordered_sets):
         return False
     if problem.nonlinear_rows is None:
         return not _is_blocked(problem, ray)
