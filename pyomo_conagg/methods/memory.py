@@ -1,7 +1,8 @@
 """What one solve leaves for the next, which may be of a changed model.
 
-All of it is advice on where to start: rows to hold, a basis, groups of scenarios, a form. None of
-it states a number of the old model, so it can cost time but cannot change an answer.
+All of it is advice on where to start: rows to hold, a basis, groups of scenarios, a form. That
+states no number of the old model, so it can cost time but cannot change an answer. Benders cuts do,
+and are used again only for parts that have not changed.
 """
 
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from ..problem.arrays import Ints
+from ..subsolvers.base import Aggregates
 
 UNKNOWN = -1
 
@@ -41,6 +43,7 @@ class Advice:
     held: Ints = field(default_factory=_none)
     basis: Basis | None = None
     groups: Ints | None = None  # for each row of a like scenario, its group
+    parts: Any = None  # the `Progress` of Benders decomposition
 
     def renumbered(self, rows: Ints, columns: Ints) -> "Advice":
         """For a problem whose rows and columns had these numbers, or `UNKNOWN` if they are new."""
@@ -64,7 +67,8 @@ class Advice:
 class Advises(Protocol):
     """A separator that has more to leave than the rows of its cuts."""
 
-    def advise(self, advice: Advice) -> Advice: ...
+    def advise(self, advice: Advice, cuts: Aggregates) -> Advice:
+        """`cuts` are the latest of its own that the master holds."""
 
 
 @dataclass(eq=False)

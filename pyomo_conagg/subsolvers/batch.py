@@ -69,7 +69,8 @@ class Batch:
 
     def start_like(self, other: "Batch") -> None:
         """Begin at the basis of a batch of the same shape, which HiGHS repairs if need be."""
-        if self._highs is None and not other._is_elastic:
+        is_cold = self._highs is None and self._basis is None
+        if is_cold and other._highs is not None and not other._is_elastic:
             self._basis = other._highs.getBasis()
             self._basis.alien = True
 

@@ -27,14 +27,16 @@ def advice_from(memory: Memory, is_solved: bool) -> Advice:
     basis = basis_of(master, own)
     rows = basis.rows if basis else labels(master, own)[0]
     # The cuts that were tight most lately stay, so that a long study does not gather all rows.
-    most = tuning.REMEMBERED_PER_VARIABLE * master.task.problem.columns
+    most = tuning.REMEMBERED_PER_VARIABLE * master.problem.columns
     cuts = rows[len(master.kept) :][master.held.by_recent_use()[:most]]
     # A form that gave way for want of an optimum, or from an old start, gets another chance.
     given, (*gave_way, form) = memory.advice, memory.trail.forms
     hopeless = given.hopeless | (set(gave_way) - {given.form} if is_solved else set())
     advice = Advice(form, hopeless, _kinds(master), np.unique(cuts[cuts >= 0] // 3), basis)
-    for separator in master.separators:
-        advice = separator.advise(advice) if isinstance(separator, Advises) else advice
+    for at, separator in enumerate(master.separators):
+        if isinstance(separator, Advises):
+            held = master.cuts_of(at, only_binding=False)
+            advice = separator.advise(advice, held[np.arange(len(held))[-most:]])
     return advice
 
 

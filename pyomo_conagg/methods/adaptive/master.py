@@ -66,12 +66,10 @@ class Master:
         """Take the user's values as the incumbent if they are good, and the first cuts."""
         start, point = self.task.problem.start, self.problem.initial_point()
         has_values = start is not None and bool(np.isfinite(start).any())
-        resumes = is_resumed(self)  # with integers, the last optimum may be a good incumbent
-        is_wanted = self.task.context.settings.warmstart or (
-            resumes and self.phase is Phase.RELAXED
-        )
-        is_warm = is_wanted and has_values
-        if is_warm:
+        is_warm, resumes = self.task.context.settings.warmstart and has_values, is_resumed(self)
+        # With integers, the last solve's optimum is often a good incumbent.
+        is_cheap = not any(each.waits for each in self.separators)
+        if is_warm or (has_values and resumes and is_cheap and self.phase is Phase.RELAXED):
             self.offer(self.separate(point))
         firsts = [s.start(self._query(at, point), is_warm) for at, s in enumerate(self.separators)]
         self.tighten(Verdict(firsts, None))
@@ -170,6 +168,12 @@ class Master:
         """The keys of a separator's cuts that had multipliers at the last optimum."""
         return self.prices[separator].keys if self.prices else self.held.of(separator)[1]
 
+    def cuts_of(self, separator: int, *, only_binding: bool) -> Aggregates:
+        """The cuts that are held for a separator, under its own keys."""
+        is_own, keys = self.held.of(separator)
+        cuts = replace(self.held.cuts[is_own], keys=keys)
+        return cuts[np.isin(keys, self.binding(separator))] if only_binding else cuts
+
     def infeasible(self, found: Subsolution) -> Infeasible:
         """The claim that follows from an infeasible master, with its Farkas certificate."""
         if self.prices is None or not self.is_exact:
@@ -205,12 +209,8 @@ class Master:
 
     def _restate(self, parents: Parents | None) -> None:
         """The new master starts with the cuts that mattered in the old, and near its basis."""
-        basis, carried = parents and basis_of(self), []
-        for at in range(len(self.separators)):
-            is_own, keys = self.held.of(at)
-            carried.append(
-                replace(self.held.cuts[is_own], keys=keys)[np.isin(keys, self.binding(at))]
-            )
+        basis = parents and basis_of(self)
+        carried = [self.cuts_of(at, only_binding=True) for at in range(len(self.separators))]
         self._state()
         for at, cuts in enumerate(carried):
             self.add(at, cuts)

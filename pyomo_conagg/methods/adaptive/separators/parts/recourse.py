@@ -142,6 +142,12 @@ class Recourse:
             solved = list(each(solve, range(len(self._batches))))
         return self._summed(solved, shift, ask.penalty is not None)
 
+    def start_like(self, other: "Recourse") -> None:
+        """Begin at the bases of the same parts with other numbers."""
+        for batch, earlier in zip(self._batches, other._batches, strict=False):
+            if batch.shape == earlier.shape:
+                batch.start_like(earlier)
+
     def _share_bases(self, solve: Callable[[Iterable[int]], object]) -> None:
         """Solve the first batch of each shape, whose basis is a good start for the others."""
         firsts: dict[tuple[int, ...], int] = {}

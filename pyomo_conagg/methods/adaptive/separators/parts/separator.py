@@ -24,13 +24,15 @@ from .....problem.claims import Claim
 from .....problem.problem import Problem
 from .....structure.parts import UnlikeParts
 from .....subsolvers.base import Aggregates, Outcome
+from ....memory import Advice
 from ....pieces import Completion, Piece, Pieces, States
 from ....separator import GiveWay, Phase, Prices, Query, Separation, Separator
 from ....task import Task
 from ...forms import Form, solve_core_with
 from . import recourse
+from .again import Progress
 from .recourse import Request, Sweep
-from .sample import census, sampled_start
+from .sample import Start, census, sampled_start
 from .trust_region import TrustRegion
 
 _POLISH_SHARE = 0.1  # of the gap, which a step with fixed integers must promise
@@ -54,8 +56,15 @@ def _solve(task: Task) -> Iterator[Claim]:
 
 def _solve_in(parts: UnlikeParts, task: Task) -> Iterator[Claim]:
     core = Core.of(task.problem, parts.core_rows, parts.core_columns)
-    pieces = Pieces.local(Piece(task.problem, task.plan, None, parts=parts))
-    separator = Benders(core.problem, pieces, task.context, may_give_way=not task.plan.forced)
+    piece = Piece(task.problem, task.plan, None, parts=parts)
+    left = task.memory and task.memory.advice.parts
+    separator = Benders(
+        core.problem,
+        Pieces.local(piece),
+        task.context,
+        may_give_way=not task.plan.forced,
+        progress=left and left.for_piece(piece),
+    )
     return solve_core_with(task, core, separator)
 
 
@@ -73,7 +82,13 @@ class Benders(Separator):
     waits = True
 
     def __init__(
-        self, core: Problem, pieces: Pieces, context: Context, *, may_give_way: bool = False
+        self,
+        core: Problem,
+        pieces: Pieces,
+        context: Context,
+        *,
+        may_give_way: bool = False,
+        progress: Progress | None = None,
     ) -> None:
         self._core, self._pieces, self._context = core, pieces, context
         counts = pieces.each(census)
@@ -83,10 +98,22 @@ class Benders(Separator):
             most = min(most, tuning.CUT_GROUPS_PER_VARIABLE * int(is_shared.sum()))
         self._groups = [min(len(each.heights), max(1, most // len(counts))) for each in counts]
         self._count = sum(self._groups)
-        start = sampled_start(core, pieces, counts, context)
+        progress = progress if progress and progress.groups == self._count else None
+        if progress and progress.cuts and not core.integer.any():
+            start = Start(progress.centre, progress.price)
+        else:
+            start = sampled_start(core, pieces, counts, context)
+        if progress and not core.integer.any():  # else the relaxation's optimum lies elsewhere
+            start = start._replace(point=np.clip(progress.centre, core.lower, core.upper))
+        self._price, self._earlier_cuts = start.price, progress and progress.cuts
         self._region = TrustRegion(start.point, is_shared)
         self._penalty, self._raises = tuning.PART_PENALTY * start.price, 0
         self._states, self._rounds = States(), list[int]()  # the master's round at each sweep
+        if progress:
+            self._states = States([progress.state])
+            self._rounds = [0] * len(progress.state.weights)
+            for _ in range(progress.raises if progress.cuts else 0):
+                self._raise_penalty()
         self._last: tuple[Floats, int, Sweep] | None = None
         self._is_stubborn = False  # penalties alone have not made the parts feasible
         self._patience = tuning.BENDERS_PATIENCE * (1 if may_give_way else 10)
@@ -109,6 +136,7 @@ class Benders(Separator):
         is_allowed = max_violation(core.without_integers(), point) <= self._tolerance
         region.restart(point, self._value(point, sweep) if is_allowed else math.inf)
         cuts = self._cuts(point, number, sweep, np.arange(self._count), stand_ins=-1)
+        cuts = cuts + self._earlier_cuts if self._earlier_cuts else cuts
         return Separation(cuts, trust_region=self._bounds(query.phase))
 
     def separate(self, query: Query) -> Separation:
@@ -149,6 +177,15 @@ class Benders(Separator):
 
     def certify(self, prices: Prices) -> Completion:
         return self._completion()(prices)
+
+    def advise(self, advice: Advice, cuts: Aggregates) -> Advice:
+        """A penalty that has been raised to its limit is no place to start from."""
+        if self._raises == tuning.MOST_PENALTY_RAISES:
+            return advice
+        (piece,), (state,) = self._pieces.each(lambda piece, _: (None, piece)), self._states.handle
+        centre, price = self._region.centre, self._price
+        progress = Progress(piece, centre, self._raises, price, self._count, state, cuts)
+        return replace(advice, parts=progress.condensed())
 
     @property
     def _tolerance(self) -> float:

@@ -19,6 +19,7 @@ from .....problem.arrays import Bools, Floats, Ints, distinct_rows
 from .....problem.claims import Claim
 from .....problem.problem import Problem
 from .....structure.copies import Recourse
+from .....subsolvers.base import Aggregates
 from .....subsolvers.recourse import NoReuse
 from ....memory import Advice
 from ....pieces import Completion, Piece, Pieces
@@ -109,7 +110,7 @@ class LikeScenarios(Separator):
     def certify(self, prices: Prices) -> Completion:
         return self.partition.completion(self._means.prices(prices.rows))
 
-    def advise(self, advice: Advice) -> Advice:
+    def advise(self, advice: Advice, cuts: Aggregates) -> Advice:
         return replace(advice, groups=self.partition.labels())
 
     def _evaluate(self, query: Query) -> Evaluation:
