@@ -112,3 +112,17 @@ def test_reduced_costs_at_a_kink(least, price, count):
     m.cost = pyo.Objective(expr=sum(abs(m.x[i] - 1) + 2 * abs(m.y[i]) for i in m.x))
     assert condition(solve(m)) == "optimal"
     assert (m.rc[m.x[0]], m.rc[m.y[0]], m.dual[m.total[0]]) == pytest.approx((0, price, 1))
+
+
+def test_an_external_subsolvers_infeasibility_needs_a_second_witness():
+    """With a cutoff below the optimum, HiGHS says "infeasible" of a feasible model."""
+    m = pyo.ConcreteModel()
+    m.n = pyo.Var(range(3), domain=pyo.Integers, bounds=(0, 9))
+    m.mix = pyo.Constraint(expr=3 * m.n[0] + 5 * m.n[1] + 7 * m.n[2] >= 16.5)
+    m.cost = pyo.Objective(expr=4 * m.n[0] + 6 * m.n[1] + 9 * m.n[2])
+    options = {"objective_bound": 1.0, "presolve": "off"}
+    report = solve(m, subsolver=pyo.SolverFactory("highs"), subsolver_options=options).report
+    assert report.status == Status.STALLED.value and "there is a feasible point" in report.notes[-1]
+    m.impossible = pyo.Constraint(expr=m.n[0] + m.n[1] <= -1)
+    report = solve(m, subsolver=pyo.SolverFactory("highs")).report
+    assert [row.name for row in report.conflicting_rows] == ["impossible"]
