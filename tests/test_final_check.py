@@ -115,13 +115,21 @@ def test_reduced_costs_at_a_kink(least, price, count):
 
 
 def test_an_external_subsolvers_infeasibility_needs_a_second_witness():
-    """With a cutoff below the optimum, HiGHS says "infeasible" of a feasible model."""
+    class Mistaken:
+        def available(self, exception_flag=True):
+            return True
+
+        def solve(self, model, **options):
+            spoiled = model.clone()
+            first = next(spoiled.component_data_objects(pyo.Var))
+            spoiled.false = pyo.Constraint(expr=first <= -1)
+            return pyo.SolverFactory("highs").solve(spoiled, load_solutions=False)
+
     m = pyo.ConcreteModel()
     m.n = pyo.Var(range(3), domain=pyo.Integers, bounds=(0, 9))
     m.mix = pyo.Constraint(expr=3 * m.n[0] + 5 * m.n[1] + 7 * m.n[2] >= 16.5)
     m.cost = pyo.Objective(expr=4 * m.n[0] + 6 * m.n[1] + 9 * m.n[2])
-    options = {"objective_bound": 1.0, "presolve": "off"}
-    report = solve(m, subsolver=pyo.SolverFactory("highs"), subsolver_options=options).report
+    report = solve(m, subsolver=Mistaken()).report
     assert report.status == Status.STALLED.value and "there is a feasible point" in report.notes[-1]
     m.impossible = pyo.Constraint(expr=m.n[0] + m.n[1] <= -1)
     report = solve(m, subsolver=pyo.SolverFactory("highs")).report

@@ -43,6 +43,8 @@ def search(
     """A `Search` of a linear problem."""
     if not is_second_opinion:
         return _search(problem, start, context, options)
+    # Under a cutoff of the user's, "infeasible" would say nothing of the rows.
+    options = {name: value for name, value in options.items() if name != "objective_bound"}
     found = _search(problem, start, context, {**options, **_SECOND_OPINION})
     if found.outcome in (Outcome.STOPPED, Outcome.FAILED) and context.clock.remaining:
         return _search(problem, found.point, context, {**options, **_THIRD_OPINION})
