@@ -240,7 +240,6 @@ PATHS = {
         ipopt,
         kinks,
         scenarios,
-        parts,
         blocks,
         shards,
         integer,
