@@ -39,6 +39,7 @@ class Callbacks(pyscipopt.Conshdlr):
         self._upper: Floats = np.zeros(0)
         self.error: BaseException | None = None
         scip = model.scip
+        scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)  # the others cannot see lazy rows
         scip.setParams(_UNSAFE | tuning.SCIP_PARAMETERS)
         scip.includeConshdlr(
             self, "lazy", "conagg's separators", 1, _LAST, _LAST, sepafreq=1, needscons=False

@@ -23,6 +23,7 @@ class TreeRows:
         self._master = master
         self._best: Floats | None = None  # an incumbent that the tree has not been given
         self._repair = Repair(master.problem, master.task.context.clock)
+        self._rejected, self._patience = 0, 1
 
     def separate(self, point: Floats, is_fractional: bool) -> Aggregates | None:
         master = self._master
@@ -61,16 +62,21 @@ class TreeRows:
         return down, up
 
     def _try_repair(self, rejected: Floats) -> None:
-        """The tree's own heuristics cannot see the rows that it lacks, and keep violating them."""
+        """The tree's own heuristics keep violating the rows that it lacks.
+
+        After each repair that gains nothing, twice as many points are passed over.
+        """
         master = self._master
-        if not (self._has_only_rows_at_hand() and master.problem.is_linear):
+        self._rejected += 1
+        is_at_hand = self._has_only_rows_at_hand() and master.problem.is_linear
+        if not is_at_hand or self._rejected < self._patience:
             return
         point, incumbent = self._repair.of(rejected), master.incumbent
-        if point is not None and master.problem.objective(point) < (
-            incumbent.objective if incumbent else np.inf
-        ):
+        if point is not None:
             master.offer(master.separate(point))
-            self._best = point
+        has_gained = master.incumbent is not incumbent
+        self._rejected, self._patience = 0, 1 if has_gained else 2 * self._patience
+        self._best = point if has_gained else self._best
 
     def _with_true_stand_ins(self, point: Floats, cuts: Aggregates) -> Floats:
         """A feasible point is cut off only for underrating a cost. Raise each until it is not."""
