@@ -12,7 +12,7 @@ from .settings import Settings
 class Context:
     """`note` adds a sentence to the log.
 
-    `foreign` makes the user's own Pyomo subsolver from a `Problem` and its kept rows. The plugin
+    `external` makes the user's own Pyomo subsolver from a `Problem` and its kept rows. The plugin
     supplies it, because the engine does not know Pyomo.
 
     A subsolver that fails adds a sentence on the cause to `failures`. Most failures are overcome,
@@ -22,7 +22,7 @@ class Context:
     settings: Settings = field(default_factory=Settings)
     clock: Clock = field(default_factory=Clock)
     note: Callable[[str], None] = lambda sentence: None
-    foreign: Callable[..., Any] | None = None
+    external: Callable[..., Any] | None = None
     watch: Callable[[int, Any], bool] | None = None
     """Told of a tree's count of nodes and its incumbent, it says whether to stop the tree."""
 

@@ -134,7 +134,7 @@ class _Run:
             return None
         if not self._is_convex:
             return self._solution(Status.LOCALLY_INFEASIBLE, conflict=claim.weights)
-        if claim.weights is None and self._task.context.foreign:
+        if claim.weights is None and self._task.context.external:
             witnessed = second_witness(self._task)
             if witnessed is None:
                 return None

@@ -18,7 +18,7 @@ def second_witness(task: Task) -> Infeasible | None:
     )
     if problem.is_linear and not problem.ordered_sets:
         settings = replace(settings, subsolver="highs", subsolver_options=None)
-        context = replace(context, foreign=None)
+        context = replace(context, external=None)
     plan = task.plan.keeping_all(problem.rows)
     alone = replace(task, problem=problem, plan=plan, context=replace(context, settings=settings))
     for claim in method_named("adaptive")(

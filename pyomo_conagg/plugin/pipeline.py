@@ -160,8 +160,8 @@ def _solve(run: Run, kept: Kept, yielded: list[Any]) -> Answer:
         remedy = "" if problem.convexity.disproven else " If it is convex, pass assume_convex=True."
         log.note(f"{problem.convexity.where}, so any optimum is local and has no bound.{remedy}")
 
-    foreign = solver and partial(PyomoSubsolver, solver)
-    context = Context(settings, clock, log.note, foreign)
+    external = solver and partial(PyomoSubsolver, solver)
+    context = Context(settings, clock, log.note, external)
     if keys:
 
         def built(done: int, total: int) -> None:

@@ -15,8 +15,8 @@ def make_subsolver(
 
     One that can will ask for `lazy` rows during its branch and bound.
     """
-    if context.foreign:
-        subsolver: Subsolver = context.foreign(problem, kept, context)
+    if context.external:
+        subsolver: Subsolver = context.external(problem, kept, context)
         return subsolver
     if problem.is_discrete and _suits_scip(problem, context, lazy):
         return with_scip.WithScip(problem, kept, context, lazy)

@@ -37,12 +37,14 @@ class TreeRows:
         for at, separation in enumerate(verdict.separations):
             if cuts := separation.cuts:
                 master.add(at, cuts[~cuts.curved] if cuts.curved.any() else cuts)
-        if len(master.held) == before:
-            return None
-        added = master.held.cuts[np.arange(before, len(master.held))]
-        if master.incumbent is not incumbent:
+        added = (
+            master.held.cuts[np.arange(before, len(master.held))]
+            if len(master.held) > before
+            else None
+        )
+        if added and master.incumbent is not incumbent:
             self._best = self._with_true_stand_ins(point, added)
-        elif not is_fractional:
+        elif added or is_fractional:
             self._try_repair(point)
         return added
 
@@ -62,7 +64,7 @@ class TreeRows:
         return down, up
 
     def _try_repair(self, rejected: Floats) -> None:
-        """The tree's own heuristics keep violating the rows that it lacks.
+        """Round a point and mend it, as the tree's own heuristics are blind to most rows.
 
         After each repair that gains nothing, twice as many points are passed over.
         """

@@ -18,7 +18,7 @@ from .equilibrium import solve_by_paths
 def solve_by_blocks(task: Task) -> Iterator[Claim]:
     blocks, chain = task.plan.blocks, task.plan.lifted or Chain(task.problem)
     assert blocks is not None
-    if task.context.foreign:
+    if task.context.external:
         raise GiveWay("an external subsolver cannot price blocks")
     has_paths = not chain.problem.is_linear and bool(blocks.networks.is_network.all())
     if has_paths:
