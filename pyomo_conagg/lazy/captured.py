@@ -9,6 +9,7 @@ from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 from pyomo.common.numeric_types import native_types
+from pyomo.core.base.indexed_component import rule_wrapper
 from pyomo.core.pyomoobject import PyomoObject
 
 from .bytecode import outline
@@ -25,6 +26,15 @@ def is_from_library(value: Any) -> bool:
 def is_users(value: Any) -> bool:
     """Whether this is a Python function that we look into."""
     return type(value) is FunctionType and not is_from_library(value)
+
+
+def wrapped_rule(value: Any) -> tuple[Any, Any] | None:
+    """For what `simple_constraint_rule` makes: the user's rule, and what maps its result."""
+    if type(value) is not FunctionType or value.__name__ != "wrapper_function":
+        return None
+    rule, mapping = (value.__globals__.get(name) for name in ("rule", "wrapping_fcn"))
+    is_simple = getattr(mapping, "__name__", "") == "rule_result_substituter_impl"
+    return (rule, mapping) if is_simple else None
 
 
 def captured(function: FunctionType) -> Iterator[tuple[str, Any]]:
@@ -51,6 +61,8 @@ def reached(rule: Any) -> tuple[list[FunctionType], list[tuple[str, Any]]]:
         elif type(value) is partial:
             pending += [(name, each) for each in (value.func, *value.args)]
             pending += value.keywords.items()
+        elif wrapped := wrapped_rule(value):
+            pending.append((name, wrapped[0]))
         elif not is_users(value):
             others.append((name, value))
         elif value not in functions:
@@ -100,6 +112,8 @@ def frozen(rule: Any, convert: Callable[[Any], Any] = lambda value: value) -> An
         if type(value) is partial:
             keywords = {name: freeze(each) for name, each in value.keywords.items()}
             return partial(freeze(value.func), *map(freeze, value.args), **keywords)
+        if wrapped := wrapped_rule(value):
+            return rule_wrapper(freeze(wrapped[0]), wrapped[1])
         if is_users(value):
             return copies.get(id(value)) or rebound(value, freeze, copies=copies)
         return convert(value)
@@ -126,6 +140,14 @@ def _is_filled(cell: CellType) -> bool:
     return cell != CellType()
 
 
+def _is_public_in_library(value: Any) -> bool:
+    """What a library has made on request, such as a wrapper, may hold anything."""
+    if not is_from_library(value):
+        return type(value).__module__ == "numpy" and hasattr(value, "dtype")  # a scalar
+    module = sys.modules.get(getattr(value, "__module__", ""))
+    return type(value) is ModuleType or getattr(module, getattr(value, "__name__", ""), 0) is value
+
+
 def _holds_components(value: Any) -> bool | None:
     """None if there is no telling."""
     kind = type(value)
@@ -140,9 +162,7 @@ def _holds_components(value: Any) -> bool | None:
     elif kind.__name__ in ("ndarray", "Series", "DataFrame") and is_from_library(kind):
         array = value.__array__()
         members = array.ravel().tolist() if array.dtype.hasobject else []
-    elif kind.__module__ == "numpy" or (
-        (callable(value) or kind is ModuleType) and is_from_library(value)
-    ):
+    elif _is_public_in_library(value):
         return False
     else:
         return None

@@ -78,10 +78,10 @@ class StreamedRows(Found):
         return max(worst.left_out, 0.0)
 
     def _add_at(self, positions: Ints) -> None:
-        positions = np.setdiff1d(positions, self._known)
+        positions = np.sort(np.setdiff1d(positions, self._known, assume_unique=True))
         if not len(positions):
             return
-        self._known = np.union1d(self._known, positions)
+        self._known = np.append(self._known, positions)
         rule = self.component.unbuilt.rule
         try:
             traced = trace(rule, self.component, self._grid, [Batch.at(self._grid, positions)])

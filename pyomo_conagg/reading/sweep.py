@@ -45,15 +45,25 @@ class Worst(NamedTuple):
 
         The worst overall tend to share their variables, and the others spread the cuts out.
         """
-        positions, firsts = np.unique(self.positions, return_index=True)
-        order = np.argsort(-self.excess[firsts], kind="stable")
-        positions, excess = positions[order], self.excess[firsts][order]
-        is_kept = np.arange(len(order)) < most
-        for places in np.unravel_index(positions[excess > 0], grid.shape):
-            is_kept[np.sort(np.unique(places, return_index=True)[1])[:most]] = True
-        left_out = max(self.left_out, excess[most]) if len(excess) > most else self.left_out
+        if len(self.excess) <= most:
+            return self
+        ranked = np.argpartition(-self.excess, most)
+        is_kept = np.zeros(len(ranked), dtype=bool)
+        is_kept[ranked[:most]] = True
+        next_worst = self.excess[ranked[most]]
+        violated = np.flatnonzero(self.excess > 0) if next_worst > 0 else ranked[:0]
+        excess = self.excess[violated]
+        axes = np.unravel_index(self.positions[violated], grid.shape)
+        for places, members in zip(axes, grid.shape, strict=True):
+            worst, row = np.zeros(members), np.full(members, -1)
+            np.maximum.at(worst, places, excess)
+            is_worst = excess == worst[places]
+            row[places[is_worst]] = violated[is_worst]
+            is_kept[row[row >= 0][:: 1 + members // most]] = True
         return self._replace(
-            positions=positions[is_kept], excess=excess[is_kept], left_out=left_out
+            positions=self.positions[is_kept],
+            excess=self.excess[is_kept],
+            left_out=max(self.left_out, next_worst),
         )
 
 
@@ -95,7 +105,7 @@ class Sweep:
                 found = self._of(Batch.at(grid, positions), excess, worst.left_out, most)
                 found = found._replace(slow_because=str(stop))
             worst = worst.plus(found)
-            if len(worst.positions) > 4 * most:
+            if len(worst.positions) > (2 + len(grid.shape)) * most:
                 worst = worst.pruned(grid, most)
         return worst.pruned(grid, most)
 
@@ -116,7 +126,8 @@ class Sweep:
             chosen[0] = chosen[0][np.argpartition(flat[chosen[0]], -most - 1)[-most - 1 :]]
         if threshold > 0 or len(chosen[0]) > most:
             chosen += [_worst_along(excess, axis) for axis in range(excess.ndim) if excess.ndim > 1]
-        rows = np.concatenate(chosen)
+        rows = np.sort(np.concatenate(chosen))
+        rows = rows[np.diff(rows, prepend=-1) > 0]
         return Worst(part.positions(rows), flat[rows], rows=part.size)
 
 

@@ -139,6 +139,17 @@ def test_a_clone_has_its_own_variables_however_the_rule_reaches_them():
         assert_same_rows(by_conagg(reading), by_pyomo(m))
 
 
+@pytest.mark.parametrize(
+    "wrap", [pyo.simple_constraint_rule, lambda rule: np.frompyfunc(rule, 2, 1)]
+)
+def test_a_clone_has_its_own_variables_behind_a_library_s_wrapper(wrap):
+    m = line(pyo.Constraint)
+    wrapped = wrap(lambda _, i: m.x[i] <= i)
+    m.d = LazyConstraint(m.I, rule=lambda _, i: wrapped(0, i))
+    copy = m.clone()
+    assert all(each.model() is copy for each in read(copy).variables)
+
+
 def test_it_takes_what_a_constraint_takes():
     def build(rows):
         m = pyo.AbstractModel()

@@ -14,6 +14,7 @@ import pytest
 from pyomo_conagg import LazyConstraint
 from pyomo_conagg.reading import traced
 from pyomo_conagg.reading.model import read
+from pyomo_conagg.reading.sweep import Sweep
 
 from .twins import notes_on
 
@@ -114,6 +115,10 @@ BATCHED = {
     ),
     "truth as number": lambda m, i, j: m.y <= (i < j) + (i < 3) - ~i,
     "itertools": lambda m, i, j: sum(m.w[p] for p in itertools.product([i, j], [0])) <= 1,
+    "np.sum": lambda m, i, j: np.sum([TABLE[i, k] * m.w[j, k] for k in m.I]) <= np.sum([i, j]),
+    "simple rule": pyo.simple_constraint_rule(
+        lambda m, i, j: i < j or (None if i > j else m.y <= i)
+    ),
     "partial": functools.partial(scaled, by=3),
     "accumulating": accumulating,
     "unpacking": unpacking,
@@ -291,3 +296,18 @@ def test_random_rules_give_the_rows_of_a_constraint(monkeypatch, count=60, seed=
         print(source)
         slow += len(notes_on(functools.partial(model_with, eval(source))))
     assert slow <= count / 10
+
+
+def test_a_sweep_of_a_random_rule_finds_what_the_built_rows_say(count=25, seed=1):
+    draw = random.Random(seed).choice
+    for _ in range(count):
+        source = random_rule(draw)
+        print(source)
+        m = model_with(eval(source), LazyConstraint)
+        variables = list(m.component_data_objects(pyo.Var))
+        for each in variables:
+            each.value = each.value if each.fixed else draw(range(-9, 10)) / 4
+        sweep = Sweep(m.c, variables, np.zeros(0, dtype=int), tile=30)
+        worst = sweep.worst(np.array([each.value for each in variables]), N * N)
+        found = dict(zip(map(m.c.unbuilt.grid.index, worst.positions), worst.excess, strict=True))
+        assert found == pytest.approx({at: -row.slack() for at, row in m.c.items()}, abs=1e-8)

@@ -52,8 +52,13 @@ _READING_METHODS = {
 _CONTAINERS = (dict, list, set, np.ndarray, PyomoObject)
 
 
+def is_ufunc(function: Any) -> bool:
+    """One that `frompyfunc` has made is only a Python function in disguise."""
+    return isinstance(function, np.ufunc) and "(vectorized)" not in function.__name__
+
+
 def is_pure(function: Any) -> bool:
-    if id(function) in _FUNCTIONS or isinstance(function, np.ufunc):
+    if id(function) in _FUNCTIONS or is_ufunc(function):
         return True
     if isinstance(function, type):
         return issubclass(function, np.generic)

@@ -12,7 +12,7 @@ import pyomo.core as pyo
 from pyomo.core.expr.numeric_expr import NumericValue
 
 from ..bytecode import Obstacle, outline
-from ..captured import is_users, rebound
+from ..captured import is_users, rebound, wrapped_rule
 from . import linear, values
 from .purity import is_pure
 from .values import CannotBatch, Local, Numbers, Objects, PerRow, Slices, common, each
@@ -161,6 +161,10 @@ def _call(function: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -
     if type(function) is functools.partial:
         given = {name: shown(value) for name, value in function.keywords.items()}
         return shown(function.func)(*map(shown, function.args), *arguments, **given | keywords)
+    if wrapped := wrapped_rule(function):
+        result = shown(wrapped[0])(*arguments, **keywords)
+        is_plain = isinstance(held := inside(result), (Numbers, *_PLAIN))
+        return shown(wrapped[1](lambda: common(held))) if is_plain else result
     if id(function) in _OWN_VERSIONS:
         return _OWN_VERSIONS[id(function)](*arguments, **keywords)
     return _call_on_values(function, arguments, keywords)
@@ -223,6 +227,14 @@ def _dot(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     return shown(each(operation, first, second))
 
 
+def _numpy_sum(*arguments: Any, **keywords: Any) -> Any:
+    """Of a list of expressions it is Python's sum. Of data it may round otherwise."""
+    terms = arguments[0] if len(arguments) == 1 and not keywords else None
+    if type(terms) is list and any(isinstance(inside(term), linear.Linear) for term in terms):
+        return sum(terms)
+    return _call_on_values(np.sum, arguments, keywords)
+
+
 def _inequality(lower: Any = None, body: Any = None, upper: Any = None, strict: Any = False) -> Any:
     sides = [inside(side) for side in (lower, body, upper)]
     if strict or body is None or not values.varies(tuple(sides)):
@@ -243,6 +255,7 @@ _OWN_VERSIONS: dict[int, Callable[..., Any]] = {
     id(min): functools.partial(_extreme, min),
     id(max): functools.partial(_extreme, max),
     id(np.dot): functools.partial(_dot, np.dot),
+    id(np.sum): _numpy_sum,
     id(pyo.quicksum): lambda args, start=0, linear=None: sum(args, start),
     id(pyo.inequality): _inequality,
 }

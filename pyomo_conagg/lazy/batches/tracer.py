@@ -50,10 +50,8 @@ class Tracer:
 
         A batch that is a sample of more `rows` may be split as often as they could.
         """
-        pending, calls = (
-            [batch],
-            tuning.FREE_RULE_CALLS + max(rows, batch.size) // tuning.ROWS_FOR_A_RULE_CALL,
-        )
+        calls = tuning.FREE_RULE_CALLS + max(rows, batch.size) // tuning.ROWS_FOR_A_RULE_CALL
+        pending, left, largest = [batch], batch.size, 0
         while pending:
             part = pending.pop()
             try:
@@ -62,9 +60,10 @@ class Tracer:
             except Split as split:
                 parts = part.split(split.labels)
                 calls -= len(parts)
-                if calls < 0:
+                pending += sorted(parts, key=lambda each: each.size)
+                # Large parts go first, so those to come will hardly end larger than the largest.
+                if calls < (max(2 * (left // largest - len(pending)), 0) if largest else 0):
                     raise _stopped(split, _SCATTERED) from None
-                pending += reversed(parts)
             except Obstructed as error:
                 raise Unbatchable(_described(error.obstacle)) from None
             except CannotBatch as error:
@@ -77,6 +76,7 @@ class Tracer:
                 )
                 raise _stopped(error, advice) from None
             else:
+                left, largest = left - part.size, max(largest, part.size)
                 yield part, relation
 
     def _arguments(self, batch: Batch) -> Iterator[Any]:

@@ -6,12 +6,16 @@ Arrays have an axis for each axis of the batch, of length 1 where they do not va
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.expression import IndexedExpression
+from pyomo.core.base.param import IndexedParam
+from pyomo.core.base.var import IndexedVar
 
 from ...problem.arrays import Ints
 
@@ -20,6 +24,7 @@ _EXACT = (int, float, np.int64, np.float64)  # numpy's arithmetic on these is Py
 _COMPARISONS = (operator.lt, operator.le, operator.eq, operator.ne, operator.ge, operator.gt)
 _ARITHMETIC = (operator.add, operator.sub, operator.mul, operator.truediv)
 _REMAINDERS = (operator.floordiv, operator.mod)
+_COMPONENTS = (IndexedVar, IndexedParam, IndexedExpression)
 _LARGEST = 2**53  # up to here an integer converts to a float exactly
 
 
@@ -248,6 +253,9 @@ def item(container: Any, key: Any) -> Any:
         is_whole_axis = all(end is None for end in (key[-1].start, key[-1].stop, key[-1].step))
         if is_whole_axis and 1 < len(keys) <= source.ndim and all(map(_is_whole, keys[:-1])):
             return item(container, key[:-1])
+    if type(source) in _COMPONENTS and type(source._data) is dict:
+        with suppress(KeyError, TypeError):  # a default, a slice or a fault is left to Pyomo
+            return each(source._data.__getitem__, key)
     return each(operator.getitem, container, key)
 
 
