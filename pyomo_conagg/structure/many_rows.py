@@ -43,7 +43,24 @@ def surplus_rows(problem: Problem, allowed: Bools, among: int) -> Bools:
         surplus[:] = False
     elif count < tuning.ROWS_PER_VARIABLE * problem.columns:
         surplus &= count >= tuning.ROWS_PER_VARIABLE * _variables(problem, np.flatnonzero(surplus))
-    return surplus
+    return surplus if surplus.any() else _dense_rows(problem, candidates)
+
+
+def _dense_rows(problem: Problem, candidates: Bools) -> Bools:
+    """Long rows that are most of the matrix, if there are more of them than can be tight.
+
+    They may be few beside the other rows, as a grid's flow limits are, and yet be most of the work.
+    """
+    pattern, lengths = problem.pattern, np.diff(problem.pattern.indptr)
+    is_dense: Bools = candidates & (lengths >= tuning.DENSE_ROW)
+    rows, entries = np.flatnonzero(is_dense), lengths[is_dense].sum()
+    is_most = entries >= max(tuning.DENSE_SHARE * pattern.nnz, tuning.FEWEST_DENSE_ENTRIES)
+    if len(rows) < tuning.FEWEST_SURPLUS_ROWS or not is_most:
+        return np.zeros_like(is_dense)
+    # A vertex has a tight row for each variable. The slacks of a soft range mostly stay at zero.
+    uses = np.bincount(take_rows(pattern, rows).indices)
+    are_ranges = np.isfinite(problem.row_upper[rows] - problem.row_lower[rows]).all()
+    return is_dense & (len(rows) > np.count_nonzero(uses > are_ranges))
 
 
 def _is_logical(problem: Problem) -> Bools:
