@@ -74,6 +74,7 @@ _COMPONENTS = Domain("constraints or Blocks of the model", lambda v: not isinsta
 _COMPLICATING = Domain(
     f"'all', or {_COMPONENTS.words}", lambda v: not isinstance(v, str) or v == "all"
 )
+_VARIABLES = Domain("variables of the model", lambda v: not isinstance(v, str))
 _GROUPS = Domain(
     "'auto', a count of 1 or more, or a function of a row",
     lambda v: v == "auto" if isinstance(v, str) else callable(v) or (_is_count(v) and v > 0),
@@ -161,12 +162,14 @@ class Settings:
         "and 1000 for the others.",
     )
     time_limit: float | None = _option(None, _SECONDS, "The most time, reading included.")
-    threads: int | None = _option(None, _COUNT, "The threads that solve independent blocks.")
+    threads: int | None = _option(
+        None, _COUNT, "The threads that solve independent blocks or parts."
+    )
     warmstart: bool = _option(
         False,
         _FLAG,
-        "Start from the variables' values, and from the rows that mattered "
-        "in this solver object's last solve.",
+        "Start from the variables' values. For a model that is not proven convex, also from "
+        "where this solver object's last solve ended.",
     )
     callback: Callable[[Any], object] | None = _option(
         None, _FUNCTION, "Called with each history record. A true result stops the run."
@@ -193,6 +196,12 @@ class Settings:
         False, _FLAG, "Run a published method without conagg's departures from its paper."
     )
 
+    shared: Any = _option(
+        None,
+        _VARIABLES,
+        "The variables that the parts share, in place of those that detection chooses.",
+    )
+
     def __post_init__(self) -> None:
         for option in fields(self):
             value, domain = getattr(self, option.name), option.metadata["domain"]
@@ -201,6 +210,11 @@ class Settings:
         self._check_name("variant", VARIANTS)
         self._check_name("step", STEP_RULES)
         self._check_parameters()
+        if self.shared is not None and (self.method != "adaptive" or self.shards is not None):
+            raise OptionError(
+                "Option 'shared' goes only with the adaptive method, and not with 'shards', "
+                "which share all of the model's own variables. Leave it out."
+            )
         if self.optimal_value is not None and self.method not in _TAKE_OPTIMAL_VALUE:
             raise OptionError(
                 f"Method '{self.method}' cannot use the option 'optimal_value'. "

@@ -10,6 +10,11 @@ The tolerances that decide correctness are beside the code that applies them.
 FEWEST_SURPLUS_ROWS = 500
 ROWS_PER_VARIABLE = 3
 
+# Rows with this many entries are left out once they are this share of a large matrix.
+DENSE_ROW = 20
+DENSE_SHARE = 0.75
+FEWEST_DENSE_ENTRIES = 50_000
+
 # Families this small are judged together, as some models name each row apart.
 SMALL_FAMILY = 50
 
@@ -255,6 +260,12 @@ FEWEST_ROWS_UNSPANNED = 300_000
 STRETCH_ROWS = 1500
 MOST_CUTS = 64
 
+# The kinds of scenarios in shards are merged if one of each has no more rows than these in all.
+FEW_MEAN_ROWS = 1000
+
+# In a shard, this many scenarios that are not copies of others are still tried for merging.
+MOST_ODD_SCENARIOS = 100
+
 # A row with this many entries that defines a cost would tie the parts together.
 LONG_COST_ROW = 50
 
@@ -293,6 +304,10 @@ TRUST_MOST_RADIUS = 1e9
 PART_PENALTY = 2.0
 PENALTY_GROWTH = 10.0
 MOST_PENALTY_RAISES = 7
+
+# A new best choice of integers is improved on without branch and bound, for as long as the master
+# promises more than this share of the gap.
+POLISH_SHARE = 0.1
 
 # The cuts have stalled once the gap has not halved in this many sweeps.
 BENDERS_PATIENCE = 30

@@ -286,7 +286,7 @@ def test_scenarios_that_cannot_be_merged_get_a_note(monkeypatch):
         m.cover = pyo.Constraint(expr=m.x + m.y[0] + m.y[1] >= key)
         m.cost = pyo.Objective(expr=0.4 * m.y[0] + (1 if is_alike else key) * m.y[1])
 
-    monkeypatch.setattr("pyomo_conagg.shards.solve._FEW_ROWS", 2)
+    monkeypatch.setattr("pyomo_conagg.tuning.FEW_MEAN_ROWS", 2)
     for is_alike in (True, False):
         build_shard = functools.partial(scenario, is_alike=is_alike)
         report = solve(line(), shards=KEYS, build_shard=build_shard).report

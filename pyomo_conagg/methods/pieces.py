@@ -29,7 +29,10 @@ Arguments = Sequence[tuple[Any, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Rows in no scenario and no part have shared variables only, and `plan` groups them."""
+    """Rows outside the `parts` have shared variables only, and `plan` groups them.
+
+    `scenarios` are the same parts as families of copies, if that is what they are.
+    """
 
     problem: Problem
     plan: Plan
@@ -38,12 +41,9 @@ class Piece:
 
     @cached_property
     def plain(self) -> Problem:
-        """The rows that are in no scenario and no part."""
+        """The rows that are in no part."""
         parts = self.parts
-        if parts:
-            return self.problem.part(parts.core_rows, parts.core_columns)
-        core = self.scenarios
-        return self.problem.part(core.rows, core.columns) if core else self.problem
+        return self.problem.part(parts.core_rows, parts.core_columns) if parts else self.problem
 
     @cached_property
     def cache(self) -> dict[Any, Any]:

@@ -20,10 +20,11 @@ from .reduction import Reduction, without_rows
 
 @dataclass(frozen=True, eq=False)
 class CopiedVariables(Reduction):
-    """Column j of `original` has become column `places[j]`. The `ties` are a spanning forest of
-    the equations between copies, and any others get no multiplier."""
+    """Column j of `original` is `factors[j]` times column `places[j]`, as copies may be in units
+    of their own. The `ties` are a spanning forest of their equations; others get no multiplier."""
 
     places: Ints
+    factors: Floats
     ties: Ints
 
     def origins(self) -> Ints:
@@ -33,10 +34,10 @@ class CopiedVariables(Reduction):
         return np.bincount(self.places, is_marked) > 0
 
     def point(self, point: Floats) -> Floats:
-        return point[self.places]
+        return self.factors * point[self.places]
 
     def ray(self, ray: Floats) -> Floats:
-        return ray[self.places]
+        return self.point(ray)
 
     def multipliers(self, multipliers: Floats, point: Floats) -> Floats:
         return self._priced(self.original, multipliers, point)
@@ -47,8 +48,8 @@ class CopiedVariables(Reduction):
     def _priced(self, original: Problem, multipliers: Floats, point: Floats) -> Floats:
         """The ties pass all the copies' reduced costs on to one, whose bound is the tightest."""
         slopes = reduced_costs(original, self.point(point), multipliers)
-        is_pressed_down = np.bincount(self.places, slopes)[self.places] > 0
-        room = np.where(is_pressed_down, -original.lower, original.upper)
+        is_pressed_down = np.bincount(self.places, self.factors * slopes)[self.places] > 0
+        room = np.where(is_pressed_down, -original.lower, original.upper) / self.factors
         copies = np.flatnonzero(np.bincount(self.places)[self.places] > 1)
         copies = copies[np.lexsort((room[copies], self.places[copies]))]
         others = copies[1:][np.diff(self.places[copies]) == 0]
@@ -72,12 +73,15 @@ def without_copies(problem: Problem, settings: Settings) -> CopiedVariables | No
     if len(rows) < tuning.FEWEST_TIES:
         return None
     places = _components(ends, problem.columns)
-    merged = _merged(problem, places)
+    ties = rows[_forest(ends, problem.columns)]
+    factors = _factors(problem.matrix[ties], places)
+    merged = _merged(problem, places, factors)
     if (merged.lower > merged.upper).any():  # the subsolver proves that with the ties
         return None
-    is_copy = np.bincount(places) > 1
-    smaller = without_rows(merged, np.append(rows, _repeated(merged, is_copy)))
-    return CopiedVariables(problem, smaller, places, rows[_forest(ends, problem.columns)])
+    cancelled = rows[np.diff(merged.matrix.indptr)[rows] == 0]
+    repeated = _repeated(merged, np.bincount(places) > 1)
+    smaller = without_rows(merged, np.append(cancelled, repeated))
+    return CopiedVariables(problem, smaller, places, factors, ties)
 
 
 def _ties(problem: Problem) -> tuple[Ints, Ints]:
@@ -87,7 +91,8 @@ def _ties(problem: Problem) -> tuple[Ints, Ints]:
     rows = np.flatnonzero(is_pair & (problem.row_lower == 0) & (problem.row_upper == 0))
     places = matrix.indptr[rows] + np.arange(2)[:, None]
     (first, second), ends = matrix.data[places], np.sort(matrix.indices[places], axis=0)
-    is_tie = (first == -second) & (first != 0) & np.equal(*problem.integer[ends])
+    is_tie = (np.frexp(first)[0] == np.frexp(-second)[0]) & (first != 0)  # up to a power of two
+    is_tie &= np.equal(*problem.integer[ends]) & ((first == -second) | ~problem.integer[ends[0]])
     return rows[is_tie], ends[:, is_tie]
 
 
@@ -105,10 +110,21 @@ def _forest(ends: Ints, columns: int) -> Ints:
     return numbers.astype(int) - 1
 
 
-def _merged(problem: Problem, places: Ints) -> Problem:
+def _factors(ties: Matrix, places: Ints) -> Floats:
+    """The solution of a forest of ties in which the first of each set of copies is 1."""
+    factors = np.ones(len(places))
+    if (ties @ factors).any():
+        is_first = np.zeros(len(places), dtype=bool)
+        is_first[np.unique(places, return_index=True)[1]] = True
+        solved = sparse.linalg.spsolve(ties[:, ~is_first], -(ties @ is_first))
+        factors[~is_first] = np.exp2(np.log2(solved).round())
+    return factors
+
+
+def _merged(problem: Problem, places: Ints, factors: Floats) -> Problem:
     """The copies' coefficients add up, and their tightest bounds hold."""
     starts = np.arange(problem.columns + 1, dtype=np.int32)
-    merging = sparse.csr_array((np.ones(problem.columns), places, starts))
+    merging = sparse.csr_array((factors, places, starts))
     members = merging.T.tocsr()
     firsts = members.indices[members.indptr[:-1]]
     objective, rows = problem.nonlinear_objective, problem.nonlinear_rows
@@ -116,8 +132,8 @@ def _merged(problem: Problem, places: Ints) -> Problem:
         problem,
         cost=problem.cost @ merging,
         matrix=(problem.matrix @ merging).sorted_indices(),
-        lower=reduce_rows(np.maximum, members, problem.lower[members.indices], -np.inf),
-        upper=reduce_rows(np.minimum, members, problem.upper[members.indices], np.inf),
+        lower=reduce_rows(np.maximum, members, (problem.lower / factors)[members.indices], -np.inf),
+        upper=reduce_rows(np.minimum, members, (problem.upper / factors)[members.indices], np.inf),
         integer=problem.integer[firsts],
         start=None if problem.start is None else problem.start[firsts],
         nonlinear_objective=objective and _over(objective, merging),

@@ -1,5 +1,6 @@
 """Finds a model's active rows and its objective, and refuses what cannot be solved."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,6 +22,8 @@ from ..problem.arrays import Ints
 from ..problem.problem import Family
 from .edits import Edits
 from .meaning import refuse_complementarity, refuse_ordered_sets
+
+_FEWEST_NUMBERED = 8  # Blocks, whose constraints of one name are then one family
 
 _GDP = "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' first."
 _DAE = "Apply TransformationFactory('dae.finite_difference') or 'dae.collocation' first."
@@ -134,6 +137,7 @@ def _active_components(model: Any) -> Iterator[tuple[str, Any]]:
     """
     blocks, seen = [("", model)], {id(model)}
     for prefix, block in blocks:
+        folded: set[str] | None = None
         for component, _ in block._decl_order:
             if component is None or not component.active:
                 continue
@@ -141,11 +145,25 @@ def _active_components(model: Any) -> Iterator[tuple[str, Any]]:
             if component.ctype is not Block:
                 yield path, component
                 continue
+            folded = _numbered_stems(block) if folded is None else folded
+            if _stem(component) in folded:
+                path = f"{prefix}{_stem(component)}*"
             path += "[*]." if component.is_indexed() else "."
             for child in active_data(component):
                 if id(child) not in seen:
                     seen.add(id(child))
                     blocks.append((path, child))
+
+
+def _numbered_stems(block: Any) -> set[str]:
+    """The names that many child Blocks have before a number, as 'scen0', 'scen1', ... do."""
+    children = (each for each, _ in block._decl_order if each is not None and each.ctype is Block)
+    counts = Counter(map(_stem, children))
+    return {stem for stem, count in counts.items() if count >= _FEWEST_NUMBERED}
+
+
+def _stem(component: Any) -> str:
+    return str(component._name).rstrip("0123456789")
 
 
 def _is_whole(constraint: Any) -> bool:

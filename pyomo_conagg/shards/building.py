@@ -4,6 +4,7 @@ import gc
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from ..problem.problem import Problem
 from ..problem.units import Units
 from ..reading.model import Reading, garbage_collection_paused, read
 from ..structure.many_rows import plan_rows
+from ..structure.parts import UnlikeParts, connected_parts
 from ..structure.plan import Hints
-from ..structure.scenarios import Scenarios, split_off_copies
+from ..structure.scenarios import Scenarios, is_nonlinear, split_off_copies
 from .names import Names
 from .shard import Outline, Shard
 from .unchanged import mark, mutable_data, require_core_unchanged, require_marked, require_same_data
@@ -96,8 +98,9 @@ def _build(recipe: Recipe, key: Any) -> Shard:
     problem = _own_part(whole.problem, rows, shared)
     units = recipe.units and recipe.units.extended_to(problem)
     problem = units.applied(problem) if units else problem
-    scenarios = _scenarios(problem, shared, own) if own else None
-    plain = problem.part(scenarios.rows, scenarios.columns) if scenarios else problem
+    parts = _parts(problem, shared, own) if own else None
+    scenarios = _scenarios(problem, shared, len(parts)) if parts else None
+    plain = problem.part(parts.core_rows, parts.core_columns) if parts else problem
     plan = plan_rows(plain, np.ones(plain.rows, dtype=bool), Hints(), "")
     if plain.nonlinear_rows:
         plan = replace(plan, linearised=np.isin(np.arange(plain.rows), plain.nonlinear_rows.rows))
@@ -107,6 +110,7 @@ def _build(recipe: Recipe, key: Any) -> Shard:
         digest=_digest(problem, np.append(cost, offset)),
         rows=problem.rows,
         plain_rows=plain.rows,
+        has_unlike_parts=bool(parts and not scenarios),
         cost=cost,
         offset=offset,
         uses=np.bincount(problem.pattern.indices, minlength=shared)[:shared] > 0,
@@ -118,7 +122,7 @@ def _build(recipe: Recipe, key: Any) -> Shard:
     )
     names = Names.of([whole.rows[row] for row in rows.tolist()]), Names.of(own)
     plan = replace(plan, decisions=())
-    return Shard(problem, plan, scenarios, key, outline, *names, units)
+    return Shard(problem, plan, scenarios, key, outline, *names, units, parts=parts)
 
 
 def _merge_objectives(model: Any, main: Any) -> None:
@@ -144,22 +148,31 @@ def _own_part(whole: Problem, rows: Any, shared: int) -> Problem:
     )
 
 
-def _scenarios(problem: Problem, shared: int, own: list[Any]) -> Scenarios:
-    is_shared = np.arange(problem.columns) < shared
-    is_linear = np.ones(problem.rows, dtype=bool)
-    if problem.nonlinear_rows:
-        is_linear[problem.nonlinear_rows.rows] = False
-        is_shared[problem.nonlinear_rows.pattern.indices] = True
-    scenarios = split_off_copies(problem, is_shared, is_linear, 1, [], may_sum=False)
-    if len(scenarios.columns) > shared:
-        name = own[scenarios.columns[shared] - shared].name
+def _parts(problem: Problem, shared: int, own: list[Any]) -> UnlikeParts:
+    is_shared = (np.arange(problem.columns) < shared) | is_nonlinear(problem)
+    parts = connected_parts(problem, is_shared)
+    is_left = ((parts.of_columns < 0) | problem.integer)[shared:]
+    if is_left.any():
         raise ModelError(
-            f"its variable '{name}' is not in a scenario. A shard's own variables must be "
-            f"continuous, occur in rows, and fall into linear blocks of at most "
-            f"{tuning.LARGEST_COPY} rows and variables. "
+            f"its variable '{own[is_left.argmax()].name}' is not in a scenario. A shard's own "
+            "variables must be continuous, and occur in linear rows. "
             "Declare any other variable in the model itself."
         )
-    return scenarios
+    return parts
+
+
+def _scenarios(problem: Problem, shared: int, count: int) -> Scenarios | None:
+    """The `count` parts as families of copies, unless they are large or many are unlike."""
+    is_shared = np.arange(problem.columns) < shared
+    split = partial(split_off_copies, problem, is_shared, problem.is_linear_row, may_sum=False)
+    if count > tuning.MOST_ODD_SCENARIOS:
+        common = split(max(2, count // tuning.MOST_ODD_SCENARIOS), [])
+        if len(common.columns) == shared:
+            return common
+        if count - sum(map(len, common.families)) > tuning.MOST_ODD_SCENARIOS:
+            return None
+    scenarios = split(1, [])
+    return scenarios if len(scenarios.columns) == shared else None
 
 
 def _digest(problem: Problem, objective: Any) -> str:

@@ -72,4 +72,4 @@ def _tangent(shard: Shard, state: Any, share: Share, is_proof: bool) -> tuple[No
 
 
 def _allows(shard: Shard, _: None, claim: Unbounded, tolerance: float) -> tuple[None, bool]:
-    return None, check.stays_feasible(shard.plain, claim, tolerance) and shard.scenarios is None
+    return None, check.stays_feasible(shard.plain, claim, tolerance) and shard.parts is None

@@ -5,7 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import tuning
 from ..context import Context
+from ..methods.adaptive.separators.parts.separator import Benders
 from ..methods.adaptive.separators.rows import ManyRows, Tangents
 from ..methods.adaptive.separators.scenarios.partition import Partition
 from ..methods.adaptive.separators.scenarios.separator import LikeScenarios
@@ -32,7 +34,9 @@ class Shards:
             kind, tolerance = ManyRows if is_linear else Tangents, context.settings.feasibility_tol
             is_linear &= core.is_linear
             separators.append(kind(self.pieces, self._starts, core.columns, tolerance, is_linear))
-        if self.partition.kinds:
+        if self.why_not_merged:
+            separators.append(Benders(core, self.pieces, context))
+        elif self.partition.kinds:
             separators.append(LikeScenarios(core, self.partition, context.clock))
         return separators
 
@@ -41,6 +45,15 @@ class Shards:
 
     def checker(self) -> ShardChecker:
         return ShardChecker(self.core, self.pieces)
+
+    @cached_property
+    def why_not_merged(self) -> str:
+        """Empty if the shards' own variables can be merged as scenarios, or if there are none."""
+        if any(outline.has_unlike_parts for outline in self.outlines):
+            return "large, or not copies of one another"
+        kinds, rows = self.partition.kinds, sum(outline.rows for outline in self.outlines)
+        is_few = sum(len(kind.matrix) for kind in kinds) <= max(tuning.FEW_MEAN_ROWS, rows / 10)
+        return "" if is_few else f"of {len(kinds):,} kinds"
 
     @cached_property
     def partition(self) -> Partition:

@@ -17,6 +17,7 @@ class Outline:
     digest: str
     rows: int
     plain_rows: int
+    has_unlike_parts: bool
     cost: Floats  # what it adds to the objective, on the shared variables
     offset: float
     uses: Bools  # which shared variables its rows have
@@ -40,7 +41,7 @@ class Shard(Piece):
 
     def __sizeof__(self) -> int:
         """Dask weighs this when it decides whether to move a shard."""
-        return (2 if self.scenarios else 1) * 12 * self.problem.matrix.nnz + 48 * self.problem.rows
+        return (2 if self.parts else 1) * 12 * self.problem.matrix.nnz + 48 * self.problem.rows
 
 
 def require_same(shard: Shard, digest: str) -> None:

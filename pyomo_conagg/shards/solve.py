@@ -26,7 +26,6 @@ from .sample import equilibrated_core
 from .shard import Outline
 
 _METHODS = ("adaptive", "averaging", "regularized")
-_FEW_ROWS = 1000
 
 
 def shard_keys(settings: Settings) -> list[Any] | None:
@@ -88,7 +87,6 @@ def solve_sharded(
         pieces, outlines = built()
         _require_solvable(core, keys, outlines, settings)
         rows, plain = (sum(getattr(o, name) for o in outlines) for name in ("rows", "plain_rows"))
-        context.note(f"{len(keys):,} shards: {plain:,} rows aggregated, {rows - plain:,} merged.")
         core = replace(
             core,
             cost=core.cost + sum(outline.cost for outline in outlines),
@@ -101,13 +99,12 @@ def solve_sharded(
             recipe = replace(recipe, units=units)
             pieces, outlines = built()
         shards = Shards(presolved.problem, pieces, outlines, context)
-        kinds = shards.partition.kinds
-        if sum(len(kind.matrix) for kind in kinds) > max(_FEW_ROWS, rows / 10):
+        fate = "in parts" if shards.why_not_merged else "merged"
+        context.note(f"{len(keys):,} shards: {plain:,} rows aggregated, {rows - plain:,} {fate}.")
+        if shards.why_not_merged:
             context.note(
-                f"The scenarios are of {len(kinds):,} kinds, and only those of one kind are "
-                "merged, so this solve is slow and holds most rows in one process. "
-                "Scenarios are of one kind if their own coefficients are equal, and their costs "
-                "proportional."
+                f"The scenarios are {shards.why_not_merged}, so they give Benders cuts and are "
+                "not merged."
             )
         crossed = [key for key, each in zip(keys, outlines, strict=True) if each.is_crossed]
         if crossed:

@@ -13,6 +13,8 @@ from ..problem.problem import Problem
 from .graph_cuts import cut_chains, cut_tree
 from .scenarios import Scenarios, is_nonlinear, summing_rows
 
+_NO_SUMS = np.zeros(0, dtype=int)
+
 
 @dataclass(frozen=True, eq=False)
 class UnlikeParts:
@@ -79,6 +81,11 @@ def find_parts(problem: Problem, allowed: Bools, named: Bools | None = None) -> 
         raise NoParts("The model is not proven convex, so cuts from parts would prove nothing.")
     search = _Search(problem, allowed)
     return search.unaided() if named is None else search.around(named)
+
+
+def connected_parts(problem: Problem, is_shared: Bools, sums: Ints = _NO_SUMS) -> UnlikeParts:
+    """What the problem falls into without these variables and without the rows `sums`."""
+    return _connected(_own(problem.matrix, is_shared, sums), sums)
 
 
 def linear_part(problem: Problem, rows: Ints | slice, columns: Ints | slice) -> Problem:
@@ -158,7 +165,7 @@ class _Search:
         parts = parts or self._split(is_shared)
         if not len(parts):
             return is_shared, parts
-        own = self._own(is_shared, parts.sums)
+        own = _own(self._problem.matrix, is_shared, parts.sums)
         large = np.flatnonzero(parts.heights >= parts.heights.max() / 4)
         starts = np.array([np.argmax(parts.of_rows == each) for each in large[: tuning.MOST_CUTS]])
         wanted = int(np.clip(rows / tuning.STRETCH_ROWS, 2 * tuning.FEWEST_PARTS, tuning.MOST_CUTS))
@@ -169,29 +176,20 @@ class _Search:
             return is_shared | is_cut, finer
         return is_shared, parts
 
-    def _own(self, is_shared: Bools, sums: Ints | None = None) -> Matrix:
-        """The matrix without the entries of the shared variables and of the `sums`."""
-        matrix = self._problem.matrix
-        is_own = ~is_shared[matrix.indices]
-        for row in () if sums is None else sums:
-            is_own[matrix.indptr[row] : matrix.indptr[row + 1]] = False
-        starts = np.append(0, np.cumsum(is_own, dtype=np.int32))[matrix.indptr].astype(np.int32)
-        return sparse.csr_array((matrix.data[is_own], matrix.indices[is_own], starts), matrix.shape)
-
     def _split(self, is_shared: Bools) -> UnlikeParts:
         """The connected parts that remain without these variables and without the longest rows."""
-        whole = self._own(is_shared)
+        whole = _own(self._problem.matrix, is_shared)
         sums = np.flatnonzero(summing_rows(np.diff(whole.indptr)))
         if not len(sums):
             return _connected(whole, sums)
-        parts = _connected(self._own(is_shared, sums), sums)
+        parts = connected_parts(self._problem, is_shared, sums)
         # A long row that joins only a few parts is an ordinary row of a larger one.
         spans = [len(np.unique(parts.of_columns[whole[[row]].indices])) for row in sums]
         share = np.diff(whole.indptr)[sums] / len(parts.of_rows)
         is_sum = (np.array(spans) > len(parts) / tuning.FEWEST_PARTS) | (share > 0.005)
         if is_sum.all():
             return parts
-        return _connected(self._own(is_shared, sums[is_sum]), sums[is_sum])
+        return connected_parts(self._problem, is_shared, sums[is_sum])
 
     def _given_back(self, parts: UnlikeParts, is_shared: Bools) -> UnlikeParts:
         """A variable that was taken for shared, but is in the rows of one part, is that part's."""
@@ -243,6 +241,15 @@ class _Search:
             f"Without the {is_shared.sum():,} variables that look shared, such as '{name}', "
             f"{share:.0%} of the rows are still tied together, and no narrow cut separates them."
         )
+
+
+def _own(matrix: Matrix, is_shared: Bools, sums: Ints = _NO_SUMS) -> Matrix:
+    """The matrix without the entries of the shared variables and of the `sums`."""
+    is_own = ~is_shared[matrix.indices]
+    for row in sums:
+        is_own[matrix.indptr[row] : matrix.indptr[row + 1]] = False
+    starts = np.append(0, np.cumsum(is_own, dtype=np.int32))[matrix.indptr].astype(np.int32)
+    return sparse.csr_array((matrix.data[is_own], matrix.indices[is_own], starts), matrix.shape)
 
 
 def _connected(own: Matrix, sums: Ints) -> UnlikeParts:

@@ -211,5 +211,5 @@ def _fill(
     piece: Piece, _: Any, point: Floats, multipliers: Floats, keys: Ints, values: Floats
 ) -> None:
     rows = np.abs(keys) - 1
-    rows = piece.scenarios.rows[rows] if piece.scenarios else rows
+    rows = piece.parts.core_rows[rows] if piece.parts else rows
     np.add.at(multipliers, rows, np.sign(keys) * values)

@@ -32,9 +32,9 @@ class Sweep:
     outcome: Outcome
     values: Floats
     slopes: Matrix
-    cost: float  # without the penalties
-    violation: float
-    residual: float
+    cost: float = 0.0  # without the penalties
+    violation: float = 0.0
+    residual: float = 0.0
 
     @classmethod
     def joined(cls, sweeps: list["Sweep"]) -> "Sweep":
@@ -69,9 +69,12 @@ class Request(NamedTuple):
     clock: Clock | None  # a worker is stopped by its cluster
 
 
-def sweep(piece: Piece, state: State | None, groups: int, ask: Request) -> tuple[State, Sweep]:
+def sweep(
+    piece: Piece, state: State | None, groups: int, ask: Request
+) -> tuple[State | None, Sweep]:
     """A step. The warm models move on in place, but what a state says of its sweeps stays."""
-    assert piece.parts is not None
+    if not piece.parts:
+        return None, Sweep(Outcome.OPTIMAL, np.zeros(0), sparse.csr_array((0, len(ask.point))))
     state = state or State(Recourse(piece.problem, piece.parts, groups), np.zeros(0), {})
     found, point, weights = state.recourse.solve(ask)
     kept = {number: state.weights[number] for number in ask.wanted.tolist()}
@@ -80,12 +83,14 @@ def sweep(piece: Piece, state: State | None, groups: int, ask: Request) -> tuple
 
 
 def fill(
-    piece: Piece, state: State, point: Floats, multipliers: Floats, shares: dict[int, Floats]
+    piece: Piece, state: State | None, point: Floats, multipliers: Floats, shares: dict[int, Floats]
 ) -> None:
     """A `Completion`. `shares` has, by sweep, the multiplier of each group's cut.
 
     Those of a group's optimality cuts add up to 1, and a mean of dual solutions is one itself.
     """
+    if state is None:
+        return
     point[state.recourse.columns] = state.point
     for number, of_groups in shares.items():
         multipliers[state.recourse.rows] += of_groups @ state.weights[number]

@@ -36,7 +36,8 @@ class _Sample(NamedTuple):
 def census(piece: Piece, _: None) -> tuple[None, Census]:
     """A step."""
     parts = piece.parts
-    assert parts is not None
+    if not parts:
+        return None, Census(np.zeros(0, dtype=int), np.zeros(piece.problem.columns, dtype=int))
     rows = np.flatnonzero(parts.of_rows >= 0)
     members = sparse.csr_array(
         (np.ones(len(rows)), (parts.of_rows[rows], rows)), (len(parts), piece.problem.rows)
@@ -55,7 +56,7 @@ def sampled_start(core: Problem, pieces: Pieces, counts: list[Census], context: 
     by_piece = np.split(chosen, np.searchsorted(chosen, firsts[1:-1]))
     samples = pieces.map(_sample, [(own - at,) for own, at in zip(by_piece, firsts, strict=False)])
     weight, uses = heights.sum() / heights[chosen].sum(), sum(each.uses for each in counts)
-    problem = _with_parts(core.without_integers(), samples, weight)
+    problem = _with_parts(core.without_integers(), [each for each in samples if each], weight)
     is_sampled = np.bincount(problem.matrix[core.rows :].indices, minlength=problem.columns) > 0
 
     # A variable of the core that one part alone has, such as its budget, stands for its like.
@@ -77,9 +78,10 @@ def sampled_start(core: Problem, pieces: Pieces, counts: list[Census], context: 
     return Start(core.initial_point(), price)
 
 
-def _sample(piece: Piece, _: None, chosen: Ints) -> tuple[None, _Sample]:
+def _sample(piece: Piece, _: None, chosen: Ints) -> tuple[None, _Sample | None]:
     problem, parts = piece.problem, piece.parts
-    assert parts is not None
+    if not parts or not len(chosen):
+        return None, None
     rows, columns = (
         np.flatnonzero(np.isin(of, chosen)) for of in (parts.of_rows, parts.of_columns)
     )

@@ -35,7 +35,6 @@ from .recourse import Request, Sweep
 from .sample import Start, census, sampled_start
 from .trust_region import TrustRegion
 
-_POLISH_SHARE = 0.1  # of the gap, which a step with fixed integers must promise
 _GAP_SHARE = 0.01  # of the allowed gap, which all cuts that are left out may add up to
 _VIOLATION_SHARE = 0.1  # of the allowed violation, which a part may have and count as feasible
 
@@ -260,7 +259,7 @@ class Benders(Separator):
             return value <= self._best and self._shares_continuous
         region.update(point, value, promised)
         hope = self._best - promised
-        return self._shares_continuous and hope > _POLISH_SHARE * (self._best - self._bound)
+        return self._shares_continuous and hope > tuning.POLISH_SHARE * (self._best - self._bound)
 
     def _bounds(self, phase: Phase) -> tuple[Floats, Floats]:
         """The trust region over the master's columns. It fixes the integers once they count."""
