@@ -135,6 +135,14 @@ NEIGHBOURHOOD_NODES = 500
 NODES_BEFORE_LOOK = 500
 TIME_SHARE_BEFORE_LOOK = 0.3
 
+# With no more than this share of a time limit left, a local search improves the incumbent between
+# trees. Each kick is the least harmful of a few that are drawn. The search ends after so many kicks
+# without a gain, and takes a point that is worse by about this share of the kick's own cost.
+SEARCH_TIME_SHARE = 0.97
+KICK_DRAWS = 8
+KICKS_WITHOUT_GAIN = 1000
+KICK_LEEWAY = 0.1
+
 # With no more than this share of a time limit left, the linear rounds make way for the trees.
 TREES_TIME_SHARE = 0.6
 

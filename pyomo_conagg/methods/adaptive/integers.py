@@ -37,6 +37,15 @@ class Heuristics:
         if repaired is not None and master.problem.objective(repaired) < best:
             master.offer(master.separate(repaired))
 
+    def improve(self) -> None:
+        """Once a time limit is in sight, the best point matters more than the proof."""
+        master = self._master
+        if self._repair and master.incumbent and self._is_hurried(tuning.SEARCH_TIME_SHARE):
+            seconds = tuning.TIME_SHARE_BEFORE_LOOK * master.task.context.clock.remaining
+            master.offer(
+                master.separate(self._repair.improved(master.incumbent.candidate().point, seconds))
+            )
+
     @property
     def must_start_trees(self) -> bool:
         """Under a time limit, the linear rounds must leave time to look for integer points."""
@@ -50,6 +59,7 @@ class Heuristics:
             relaxed.row_multipliers(master.kept, master.held.cuts) if master.prices else None
         )
         master.add_nearest(point)
+        self.improve()
         master.require_integers()
         self._relaxed = point
         is_whole = master.problem.integer & (np.abs(point - point.round()) < 1e-6)

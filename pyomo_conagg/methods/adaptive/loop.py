@@ -120,6 +120,7 @@ def _after_short_tree(
     for point in (*found.others, found.point):
         if point is not None:
             _learn_from(master, point, heuristics)
+    heuristics.improve()
     if not master.box:
         master.bound = max(master.bound, found.bound)
         heuristics.search_near(found)

@@ -1,6 +1,5 @@
 """When to stop a branch and bound that cannot take rows while it runs."""
 
-import math
 from collections.abc import Callable
 
 from ... import tuning
@@ -35,8 +34,6 @@ class Watch:
         return self.has_stopped
 
     def _plan_look(self, nodes: int) -> None:
-        left = self._clock.remaining
-        self._nodes = nodes
-        self._seconds = (
-            self._clock.elapsed + tuning.TIME_SHARE_BEFORE_LOOK * left if left else math.inf
-        )
+        clock = self._clock
+        wait = tuning.TIME_SHARE_BEFORE_LOOK * (clock.elapsed / 2 + clock.remaining)
+        self._nodes, self._seconds = nodes, clock.elapsed + wait
