@@ -93,7 +93,7 @@ class Repair:
         )
 
     def _trim(self, point: Floats, activity: Floats) -> None:
-        """Take each step that lowers the cost and violates nothing, the most rewarding first."""
+        """Take each step that lowers the cost and violates nothing, the best bargains first."""
         problem, cost = self._problem, self._problem.cost
         room = np.minimum(problem.row_upper - activity, activity - problem.row_lower)
         rows = np.flatnonzero(room < self._largest)
@@ -103,7 +103,8 @@ class Repair:
         is_open = self._may_step(point, -np.sign(cost)) & (cost != 0)
         is_open[near.indices[self._excess(moved, owners) != 0]] = False
         columns = np.flatnonzero(is_open)
-        for column in columns[np.argsort(-np.abs(cost[columns]))][: tuning.REPAIR_STEPS].tolist():
+        order = np.argsort(self._weights[columns] / np.abs(cost[columns]))
+        for column in columns[order][: tuning.REPAIR_STEPS].tolist():
             self._step(point, activity, column, -np.sign(cost[column]), must_mend=False)
 
     def _step(
@@ -143,6 +144,11 @@ class Repair:
     def _norms(self) -> Floats:
         norms = row_norms(self._problem.matrix)
         return np.where(norms > 0, norms, 1)
+
+    @cached_property
+    def _weights(self) -> Any:
+        """How much of the rows' room a step of each variable takes up."""
+        return (1 / self._norms) @ abs(self._problem.matrix)
 
     @cached_property
     def _largest(self) -> Any:
