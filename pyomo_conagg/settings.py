@@ -120,13 +120,14 @@ class Settings:
 
     method: str = _option("adaptive", _one_of(*METHODS), "The algorithm.")
     complicating: Any = _option(
-        None, _COMPLICATING, "The rows to aggregate, in place of those that detection chooses."
+        None, _COMPLICATING, "The rows to hold back, in place of those that detection chooses."
     )
-    keep: Any = _option(None, _COMPONENTS, "Rows that are never aggregated.")
+    keep: Any = _option(None, _COMPONENTS, "Rows that the subsolver always has.")
     groups: Any = _option(
         None,
         _GROUPS,
-        "How the complicating rows are grouped; each group gives one aggregate. "
+        "How the complicating rows are grouped. A violated group gives its worst row to the "
+        "adaptive method, and its weighted sum to the others. "
         "The default is 'auto' for the adaptive method, and 1 for the others.",
     )
     step: str | Callable[[int], float] | None = _option(
@@ -189,6 +190,12 @@ class Settings:
         None, _CLIENT, "The Dask cluster that holds the shards. Without one, this process does."
     )
 
+    averaging_start: bool | None = _option(
+        None,
+        _FLAG,
+        "Whether the adaptive method first looks for the tight rows by steps on one aggregate. "
+        "The default is to do so where the rows are dense and the variables many.",
+    )
     parameters: Mapping[str, Any] | None = _option(
         None, _MAPPING, "A published method's own parameters, such as ballstep's radius."
     )

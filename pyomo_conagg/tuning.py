@@ -87,6 +87,38 @@ NONLINEAR_RADII = (1e3, 1e6, 1e9)
 # How far along a ray of the master the separators are asked, in sizes of its start.
 RAY_DISTANCES = (1e2, 1e5, 1e8)
 
+# --- The averaging start ---
+
+# It saves about ten masters, each of which takes some columns^3 operations, and it costs about a
+# hundred passes over the entries. With fewer variables than these, no master is dear.
+FEWEST_AVERAGED_COLUMNS = 80
+AVERAGED_ENTRIES = 1.0
+
+# It is left out under a limit on iterations that is below this.
+AVERAGING_ITERATIONS = 200
+
+# A dense change of coordinates costs columns^3 too. Past this, variables are only rescaled.
+MOST_ROUNDED_COLUMNS = 1500
+
+# With this share of entries, a dense product is faster than a sparse one.
+DENSE_SHARE = 0.1
+
+# In the change of coordinates, an equation is this many times as stiff as an inequality.
+EQUATION_WEIGHT = 1e3
+
+# The first step, in spreads of the nearest rows' room for each root of the number of variables.
+# From 3 to 6 all do well, on fits, polytopes, packings and games.
+AVERAGING_STEP = 4.5
+
+# The master starts with this many rows for each variable, but no more than this share of all.
+NEAREST_PER_VARIABLE = 2.2
+MOST_NEAREST_SHARE = 0.3
+
+# The steps end once this share of the nearest rows has stayed from one look to the next.
+SETTLED_SHARE = 0.98
+FEWEST_AVERAGING_STEPS = 20
+MOST_AVERAGING_STEPS = 60
+
 # --- Constraint generation and tangents ---
 
 # A long run shows that the groups are too few, so each is halved after this many rounds.

@@ -18,6 +18,7 @@ SUITES = (
     "shards",
     "blocks",
     "published",
+    "averaging",
     "lazy",
     "quadratic",
     "integers",

@@ -1,14 +1,12 @@
 """The published methods: their accuracy, the cost of an iteration, and ballstep on roads."""
 
 import itertools
+import time
 import timeit
-from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
 
-from pyomo_conagg.methods.published import ballstep
-from pyomo_conagg.methods.published.oracles.ballstep import ballstep_steps
 from pyomo_conagg.reading.model import read
 from pyomo_conagg.settings import METHODS
 from workloads import potentials, traffic_assignment
@@ -22,6 +20,7 @@ PAPER = {"Barcelona": (140, 320, 910), "Winnipeg": (56, 116, 220)}
 
 def main() -> None:
     iteration_costs()
+    small_iterations()
     road_networks()
     accuracy()
 
@@ -51,10 +50,10 @@ def road_networks() -> None:
         print("Skipped: CONAGG_DATA does not name a folder with the road networks.")
         return
     print(f"{'network':12}{'settings':10}{'1e-2':>12}{'10^-2.5':>12}{'1e-3':>12}{'solving s':>11}")
-    ways = {"conagg's": ballstep_steps, "paper's": as_in_the_paper}
+    ways = {"conagg's": {}, "paper's": {"as_published": True, "parameters": {"radius": 100}}}
     for (network, theirs), way in itertools.product(PAPER.items(), ways):
-        with mock.patch.object(ballstep, "ballstep_steps", ways[way]):
-            report = _solve(traffic_assignment(network), method="ballstep", rel_gap=GAPS[-1])
+        model = traffic_assignment(network)
+        report = _solve(model, method="ballstep", rel_gap=GAPS[-1], max_iter=2000, **ways[way])
         feasible = [record for record in report.history if record.residual <= 1e-6]
         cells = ""
         for gap, paper in zip(GAPS, theirs, strict=True):
@@ -63,9 +62,16 @@ def road_networks() -> None:
         print(f"{network:12}{way:10}{cells}{report.seconds.solving:11.1f}")
 
 
-def as_in_the_paper(oracle, start, bounds, radius, strategy, **unused):
-    """Its section 7.5 has a radius of 100, and does not use Step 3'."""
-    return ballstep_steps(oracle, start, bounds, 100, strategy)
+def small_iterations() -> None:
+    print("\nCPU milliseconds for an iteration on Rosen-Suzuki (the mean of up to 200)")
+    for method in PUBLISHED:
+        times: list[float] = []
+
+        def note_time(record, times=times):
+            times.append(time.process_time())
+
+        _solve(rosen_suzuki(), method=method, max_iter=200, callback=note_time)
+        print(f"{method:20}{1e3 * (times[-1] - times[1]) / (len(times) - 2):8.2f}")
 
 
 def accuracy() -> None:

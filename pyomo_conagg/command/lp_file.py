@@ -133,7 +133,7 @@ def _require_plain_names(path: Path, names: list[str]) -> None:
             remedy = "The format has no brackets: multiply them out."
         elif whole in known and re.fullmatch(r"[\d.]+", divisor):
             remedy = "The format has no division: write a coefficient."
-        elif re.match(r"[,']\d", name):
+        elif re.match(r"([,']|\W\.)\d", name):
             remedy = "Write numbers with a decimal point, and without separators."
         elif "\N{MINUS SIGN}" in name or "\N{EN DASH}" in name:
             remedy = "Write a minus as '-'."

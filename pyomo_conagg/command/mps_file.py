@@ -163,6 +163,8 @@ class _Reader:
         value = limit(rest.pop()) if has_value and rest else math.nan
         if len(rest) not in (1, 2):
             raise BadCard("a bound takes a type, the name of its set, a column and a number.")
+        if rest[-1] not in self._columns and is_number(rest[-1]):
+            raise BadCard(f"the number '{rest[-1]}' stands where a column is due.")
         if not self._is_first_set("BOUNDS", rest[0] if len(rest) == 2 else None):
             return
         column = self._known_column(rest[-1])

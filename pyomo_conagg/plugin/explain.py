@@ -5,8 +5,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
 
+from ..context import Context
 from ..errors import OptionError
+from ..methods.adaptive.averaging import is_wanted
 from ..methods.adaptive.strategy import described
+from ..methods.task import Task
 from ..presolve.chain import presolve
 from ..presolve.reduction import Chain
 from ..problem.arrays import Bools
@@ -23,6 +26,10 @@ from .lazy_rows import require_searchable
 from .options import Call, gather
 
 _ROWS_ONLY = "a lazy row that is not held may have any of their variables"
+_SINGLE_ROWS = (
+    "Of the aggregated rows, the subsolver gets single ones: the worst of each violated group."
+)
+_AVERAGED = "Its first rows are found by averaging steps on one aggregate of all rows."
 
 Spelling: TypeAlias = Callable[[str, Decision, Reading], str]
 """Writes the option `keep` or `complicating` for a family, as the user would type it."""
@@ -111,6 +118,11 @@ def _notes(problem: Problem, plan: Plan, settings: Settings, lacks_rows: bool) -
     if settings.method == "adaptive" and not lacks_rows:
         if all(each.role is Role.KEPT for each in plan.decisions):
             notes.append("No row is aggregated, so the subsolver would get the whole model.")
+        elif any(each.role is Role.AGGREGATED for each in plan.decisions):
+            notes.append(_SINGLE_ROWS)
+            is_plain = not (plan.scenarios or plan.parts)
+            if is_plain and is_wanted(Task(problem, plan, Context(settings))):
+                notes.append(_AVERAGED)
         notes += described(problem, plan)
     if not problem.convexity.proven:
         notes.append(

@@ -13,6 +13,7 @@ from ...problem.claims import Claim
 from ...structure.plan import Plan
 from ..separator import Separator
 from ..task import StoppedDirect, Task
+from .averaging import averaging_start
 from .loop import rounds
 from .master import Master
 from .separators.rows import rows_of_plan
@@ -32,6 +33,7 @@ def solve_with(task: Task, *separators: Separator) -> Iterator[Claim]:
     """Run the loop with these separators, after one for the plan's complicating rows."""
     own = [rows_of_plan(task, may_give_way=not separators)] if len(task.plan.complicating) else []
     master = Master(task, [*own, *separators])
+    yield from averaging_start(master)
     for claim in rounds(master):
         if task.memory:
             task.memory.trail.master = master

@@ -15,6 +15,7 @@ from ... import tuning
 from ...problem.claims import Claim, Iterate
 from ..separator import GiveWay
 from ..task import Task
+from .averaging import is_wanted
 from .forms import Form, solve_by_rows
 from .separators.rows import TOO_DEAR, TOO_MANY
 
@@ -47,6 +48,7 @@ def _kelley(task: Task) -> Generator[Claim, None, Task]:
         or settings.warmstart
         or len(task.remembered)
         or plan.forced
+        or is_wanted(task)  # the averaging start finds the same rows
     ):
         return task
     rounds = solve_by_rows(replace(task, plan=replace(plan, linearised=~problem.is_linear_row)))

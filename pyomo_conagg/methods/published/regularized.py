@@ -7,15 +7,29 @@ step tau. Without an objective each iteration is a projection, as in section 4.
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
-from ...subsolvers.base import Outcome
+from ...problem.arrays import Floats
+from ...subsolvers.base import Objective, Outcome
 from ..task import Task
 from .aggregation import Aggregation
 from .run import Progress, published
-from .steps import GradientScale, LateWeights, is_rescaled, step_rule
+from .steps import GradientScale, LateWeights, Rule, is_rescaled, step_rule
 from .subproblem import BoxTooSmall, NoSolution, Subproblem
+
+
+class Aggregated(Protocol):
+    """A point and the aggregates there: an `Aggregation`, or the default's averaging start."""
+
+    point: Floats
+
+    def objective(self) -> Objective: ...
+
+    def relaxed_point(self, objective: Objective) -> Floats: ...
+
+    def move(self, point: Floats, share: float) -> None: ...
 
 
 @published
@@ -26,14 +40,24 @@ def iterate(task: Task, subproblem: Subproblem) -> Iterator[Progress]:
         return
     settings = task.context.settings
     rule, scale = step_rule(settings), GradientScale(subproblem.region.diameter)
+
+    def step(k: int) -> float:
+        if not is_rescaled(settings):
+            return rule(k)
+        return rule(k) * scale.after(aggregation.objective(linearized=True).cost)
+
+    yield aggregation.progress()
+    for _ in proximal_steps(aggregation, step, weight=rule):
+        yield aggregation.progress()
+
+
+def proximal_steps(aggregation: Aggregated, step: Rule, weight: Rule) -> Iterator[int]:
+    """The iteration (3), which yields its number. In averages it counts `weight(k) * k^2`."""
     weights = LateWeights()
     for k in itertools.count(1):
-        yield aggregation.progress()
-        step = rule(k)
-        if is_rescaled(settings):
-            step *= scale.after(aggregation.objective(linearized=True).cost)
-        proximal = replace(aggregation.objective(), proximal=1 / step, centre=aggregation.point)
-        aggregation.move(aggregation.relaxed_point(proximal), weights.share(k, rule(k)))
+        proximal = replace(aggregation.objective(), proximal=1 / step(k), centre=aggregation.point)
+        aggregation.move(aggregation.relaxed_point(proximal), weights.share(k, weight(k)))
+        yield k
 
 
 def _project(aggregation: Aggregation, subproblem: Subproblem) -> Iterator[Progress]:

@@ -101,14 +101,15 @@ class LocalRows:
         self._sums, self._fading = np.zeros(len(rows)), 1.0
         self._segment: tuple[Floats, Floats, Floats, Floats] | None = None
 
-    def weigh(self, point: Floats, linearized: bool) -> Weighing:
+    def weigh(self, point: Floats, linearized: bool, factors: Floats | None = None) -> Weighing:
+        """The weights are the violations, times any `factors`."""
         if self._own.nonlinear_rows is None:
-            return self._weigh_linear(point)
+            return self._weigh_linear(point, factors)
         excess = self._own.excess(point)
         for near in points_near(self._problem, point):
             weights = excess if near is point else self._own.excess(near)
             if np.abs(weights).max(initial=0) < 1e150:
-                self._set_weights(weights)
+                self._set_weights(weights if factors is None else weights * factors)
                 found = weighted_sums(self._own, self._weights, near if linearized else None)
                 if np.isfinite(found.upper).all() and np.isfinite(found.matrix.data).all():
                     break
@@ -147,17 +148,18 @@ class LocalRows:
         multipliers[self._rows] = self._fading * self._sums
         return multipliers
 
-    def _weigh_linear(self, point: Floats) -> Weighing:
+    def _weigh_linear(self, point: Floats, factors: Floats | None) -> Weighing:
         bodies = self._own.matrix @ point
         nearest = self._within_limits(bodies)
         excess = np.subtract(bodies, nearest, out=bodies)
+        weights = excess if factors is None else excess * factors
         if self._count == 1:
             # Picking out the violated rows would cost more than it saves, so the zeros stay in.
-            parts = (excess, self._places, np.array([0, len(excess)], dtype=np.int32))
+            parts = (weights, self._places, np.array([0, len(excess)], dtype=np.int32))
             self._weights = sparse.csr_array(parts, shape=self._weights.shape)
-            matrix, upper = as_row(self._transposed @ excess), np.array([excess @ nearest])
+            matrix, upper = as_row(self._transposed @ weights), np.array([weights @ nearest])
         else:
-            self._set_weights(excess)
+            self._set_weights(weights)
             found = Aggregates.of(self._own, self._weights)
             matrix, upper = found.matrix, found.upper
         flat = np.zeros(self._count, dtype=bool)
