@@ -1,5 +1,6 @@
 """`LazyConstraint(separate=function)`: rows that only a function can find."""
 
+from copy import deepcopy
 from functools import partial
 from typing import Any, NoReturn
 
@@ -7,19 +8,21 @@ from pyomo.core import Constraint
 from pyomo.core.base.constraint import ScalarConstraint
 
 from ..errors import ModelError
-from .captured import can_move, frozen, moved
+from .captured import frozen, moved
+from .watch import hidden_components
 
 
 class Function:
     """Holds the user's function, so that a clone's refers to the clone's components."""
 
-    def __init__(self, function: Any) -> None:
+    def __init__(self, function: Any, left_behind: str = "") -> None:
         self.call = function
+        self.left_behind = left_behind  # a name by which it still reaches the original model
 
     def __deepcopy__(self, memo: dict[Any, Any]) -> "Function":
-        if not can_move(self.call):
-            return self
-        return Function(frozen(self.call, partial(moved, memo=memo)))
+        hidden = hidden_components(self.call)
+        names = (name for name, each in hidden if deepcopy(each, memo) is not each)
+        return Function(frozen(self.call, partial(moved, memo=memo)), next(names, self.left_behind))
 
 
 class SeparatedConstraint(ScalarConstraint):

@@ -102,6 +102,17 @@ def watch(rule: Any, block: Any, rows: int) -> list[Watched]:
     return watched
 
 
+def hidden_components(function: Any) -> list[tuple[str, Any]]:
+    """Those that a function names, and that a copy of it cannot be given others for."""
+    functions, others = reached(function)
+    outlines = [outline(each.__code__) for each in functions]
+    attributes = frozenset().union(*(each.attributes for each in outlines))
+    held = _attributes([value for _, value in others], attributes)
+    found = [(name, value) for name, value, holder in held if not isinstance(holder, BlockData)]
+    found += others if any(each.needs_namespace for each in outlines) else []
+    return [(name, value) for name, value in found if isinstance(value, ComponentBase)]
+
+
 def _attributes(holders: list[Any], names: frozenset[str]) -> Iterator[tuple[str, Any, Any]]:
     seen = set()
     for holder in holders:

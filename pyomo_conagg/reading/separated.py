@@ -31,6 +31,11 @@ class SeparatedRows(Found):
 
     def __init__(self, component: Any, reading: "Reading", tolerance: float) -> None:
         super().__init__(component, reading)
+        if name := component.function.left_behind:
+            raise ModelError(
+                f"LazyConstraint '{component.name}' is a clone, and its function reaches the "
+                f"original model through '{name}'. Use only the model that the function is given."
+            )
         self._tolerance = tolerance
         self._count = sum(row.parent_component() is component for row in reading.rows.parts[0])
         self._seen: set[tuple[Any, ...]] = set()

@@ -72,7 +72,8 @@ class Report(Shown):
         if self._relax is None:
             raise ModelError(
                 "This report has no model to relax: it was unpickled, or its solve had shards or "
-                "ended before the model was read. Solve the whole model, and use that report."
+                "lazy rows that were never held, or ended before the model was read. "
+                "Solve the whole model, and use that report."
             )
         return self._relax()
 

@@ -3,6 +3,7 @@
 import io
 import itertools
 import math
+from types import SimpleNamespace
 
 import pyomo.environ as pyo
 import pytest
@@ -86,9 +87,19 @@ def test_other_endings(separate, status):
 
 
 def test_a_clone_is_separated_over_its_own_variables():
-    m = plane(lambda _: tangents(m))
+    calls = []
+    m = plane(lambda _: calls.append(1) or tangents(m))
     copy = m.clone()
     assert solve(copy).report.objective == pytest.approx(5, abs=1e-6) and m.x.value == 7
+    assert calls
+
+
+def test_a_clone_whose_function_would_look_at_the_original_is_refused():
+    holder = SimpleNamespace()
+    holder.model = plane(lambda _: tangents(holder.model))
+    assert solve(holder.model).report.status == "optimal"
+    with pytest.raises(ModelError, match="reaches the original model through 'model'"):
+        solve(holder.model.clone())
 
 
 def test_an_error_reaches_the_user_with_the_values_restored():
