@@ -1,5 +1,6 @@
 """Studies that solve one model many times. Each gives the model, and `change(k)` for k = 0 to 9."""
 
+import numpy as np
 import pyomo.environ as pyo
 
 from .many_rows import potentials, secure_dispatch
@@ -60,3 +61,51 @@ def ten_rows():
     )
     m.objective = pyo.Objective(expr=sum((10 + j) * m.x[j] for j in m.x), sense=pyo.maximize)
     return m, lambda k: m.room.set_value(11 + 3 * k)
+
+
+def ring_grid(buses: int = 80, seed: int = 0):
+    """No study, but data for Egret's own loop: a ring with chords, of which any line may fail."""
+    from egret.data.model_data import ModelData
+
+    rng, grid = np.random.default_rng(seed), ModelData()
+    ends = [(i, (i + 1) % buses) for i in range(buses)]
+    ends += [(i, (i + int(rng.integers(2, buses // 4))) % buses) for i in range(0, buses, 2)]
+
+    def line(start, end):
+        ratings = ("rating_long_term", "rating_short_term", "rating_emergency")
+        kind = {"in_service": True, "branch_type": "line", "resistance": 0}
+        sizes = {
+            "reactance": rng.uniform(0.02, 0.2),
+            **dict.fromkeys(ratings, rng.uniform(120, 240)),
+        }
+        return {"from_bus": f"b{start}", "to_bus": f"b{end}", **kind, **sizes}
+
+    def unit(bus):
+        """Every bus can serve itself, and one in four can cheaply serve others too."""
+        price, most = (rng.uniform(10, 60), 400) if bus % 4 == 0 else (rng.uniform(80, 120), 80)
+        cost = {
+            "data_type": "cost_curve",
+            "cost_curve_type": "polynomial",
+            "values": {0: 0, 1: price},
+        }
+        return {
+            "bus": f"b{bus}",
+            "in_service": True,
+            "pg": 0,
+            "p_min": 0,
+            "p_max": most,
+            "p_cost": cost,
+        }
+
+    grid.data["system"].update(baseMVA=100, reference_bus="b0", reference_bus_angle=0)
+    grid.data["elements"].update(
+        bus={f"b{i}": {"vm": 1, "va": 0} for i in range(buses)},
+        branch={f"l{k}": line(*each) for k, each in enumerate(ends)},
+        contingency={f"c{k}": {"branch_contingency": f"l{k}"} for k in range(len(ends))},
+        generator={f"g{i}": unit(i) for i in range(buses)},
+        load={
+            f"d{i}": {"bus": f"b{i}", "in_service": True, "p_load": rng.uniform(20, 80)}
+            for i in range(buses)
+        },
+    )
+    return grid

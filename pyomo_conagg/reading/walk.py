@@ -147,11 +147,15 @@ class Walk:
         return 0.0
 
     def _coefficient(self, node: Any, scale: float) -> float:
-        if type(node) in native_types:
+        kind, inputs = type(node), self.inputs
+        if kind in native_types:
             return number(node)
-        self.inputs.coefficient_scales.append(scale)
-        self.inputs.coefficient_entries.append(self.entries_taken + len(self.coefficients))
-        return self.input(node, self.inputs.coefficients)
+        is_plain = (kind is ParamData or kind is ScalarParam) and isinstance(node._value, float)
+        value = float(node._value) if is_plain else number(node)
+        inputs.coefficients += (self.row, node, value)
+        inputs.coefficient_scales.append(scale)
+        inputs.coefficient_entries.append(self.entries_taken + len(self.coefficients))
+        return value
 
     def _factor(self, node: Any) -> float:
         return self.input(node, self.inputs.factors)

@@ -2,6 +2,8 @@
 
 import pyomo.environ as pyo
 
+from pyomo_conagg import LazyConstraint
+
 
 class Editor:
     """Edits stay near the model's last solution, so that most leave it solvable."""
@@ -9,11 +11,14 @@ class Editor:
     def __init__(self, model):
         self.model, self.options = model, {}
         model.shift = pyo.Param(initialize=0.0, mutable=True)
-        model.factor = pyo.Param(initialize=1.0, mutable=True)
+        if model.component("factor") is None:
+            model.factor = pyo.Param(initialize=1.0, mutable=True)
         model.named = pyo.Expression(expr=0)
         model.cuts = pyo.ConstraintList()
         self.variables = [x for x in model.component_data_objects(pyo.Var) if not x.fixed]
-        self.families = [each for each in model.component_objects(pyo.Constraint) if len(each)]
+        constraints = list(model.component_objects(pyo.Constraint))
+        self.has_lazy_rows = any(isinstance(each, LazyConstraint) for each in constraints)
+        self.families = [c for c in constraints if not isinstance(c, LazyConstraint) and len(c)]
         self.goal, self.sense = model.objective.expr, model.objective.sense
         self.is_linear = all(
             each.polynomial_degree() in (0, 1)
@@ -23,7 +28,7 @@ class Editor:
 
     def variable(self, rng):
         """Half of the time it is one of the first, which are the ones that all rows share."""
-        return self.variables[rng.integers(rng.choice([4, len(self.variables)]))]
+        return self.variables[rng.integers(len(self.variables[: rng.choice([4, None])]))]
 
     def rows(self, rng):
         """One row, or all of a constraint."""
@@ -33,6 +38,10 @@ class Editor:
     def undo_the_drastic(self):
         while self.undoing:
             self.undoing.pop()()
+
+
+def exists(row):
+    return row.parent_component() is not None
 
 
 def near(variable, rng):
@@ -128,15 +137,15 @@ def switch_rows(editor, rng):
     rows = editor.rows(rng)
     for row in rows:
         row.deactivate() if row.active else row.activate()
-    editor.undoing.append(lambda: [row.activate() for row in rows if row.parent_component()])
+    editor.undoing.append(lambda: [row.activate() for row in rows if exists(row)])
 
 
 def switch_off_a_tight_row(editor, rng):
-    tight = [row for row, dual in editor.model.dual.items() if dual and row.parent_component()]
+    tight = [row for row, dual in editor.model.dual.items() if dual and exists(row)]
     if tight:
         row = tight[rng.integers(len(tight))]
         row.deactivate()
-        editor.undoing.append(lambda: row.parent_component() and row.activate())
+        editor.undoing.append(lambda: exists(row) and row.activate())
 
 
 def add_switch_or_delete_a_block(editor, rng):
