@@ -101,7 +101,7 @@ AVERAGING_ITERATIONS = 200
 MOST_ROUNDED_COLUMNS = 1500
 
 # With this share of entries, a dense product is faster than a sparse one.
-DENSE_SHARE = 0.1
+DENSE_PRODUCT_SHARE = 0.1
 
 # In the change of coordinates, an equation is this many times as stiff as an inequality.
 EQUATION_WEIGHT = 1e3
@@ -262,10 +262,6 @@ SMALLEST_TIMED_QUADRATIC = 1000
 
 # A dense row or column fills a Gram matrix. A test that needs more products than this is skipped.
 MOST_GRAM_PRODUCTS = 3e7
-
-# --- One tree on SCIP ---
-
-SCIP_PARAMETERS: dict[str, object] = {}
 
 # --- Detection: unlike parts ---
 

@@ -22,6 +22,9 @@ SUITES = (
     "lazy",
     "quadratic",
     "integers",
+    "parts",
+    "libraries",
+    "sweeps",
 )
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))

@@ -1,5 +1,6 @@
 """Times one solve in a process of its own, so that no run inherits another's memory."""
 
+import contextlib
 import gc
 import multiprocessing
 import threading
@@ -21,7 +22,7 @@ class Run(NamedTuple):
     building: float
     seconds: float  # the whole `solve` call
     megabytes: float  # what it added, at its peak
-    objective: float
+    objective: float | None  # None at a time limit
     engine: float = 0.0  # conagg's detection, solving and final check
     rows: int = 0
     peak_rows: int = 0
@@ -71,7 +72,8 @@ def solve(call, solver, whole=False, **options):
     if solver == "conagg":
         pyo.SolverFactory(solver).solve(workloads.enclosing_ball(10))
     start = time.perf_counter()
-    model = build(call)
+    with contextlib.redirect_stdout(None):  # some libraries chatter
+        model = build(call)
     building = time.perf_counter() - start
     options |= {"keep": model} if whole else {}
     gc.collect()
@@ -79,8 +81,13 @@ def solve(call, solver, whole=False, **options):
         start = time.perf_counter()
         results = pyo.SolverFactory(solver).solve(model, **options)
         seconds = time.perf_counter() - start
+    if "timelimit" in options and not pyo.check_optimal_termination(results):
+        return Run(building, seconds, memory.peak - memory.before, None)
     pyo.assert_optimal_termination(results)
-    run = Run(building, seconds, memory.peak - memory.before, pyo.value(model.objective))
+    if not options.get("load_solutions", True):
+        model.solutions.load_from(results)
+    objective = next(model.component_data_objects(pyo.Objective, active=True))
+    run = Run(building, seconds, memory.peak - memory.before, pyo.value(objective))
     if solver != "conagg":
         return run
     report = results.report

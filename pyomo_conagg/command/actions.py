@@ -51,6 +51,8 @@ def act(arguments: Namespace) -> tuple[Shown, Exit]:
         if names := getattr(arguments, option):
             is_all = option == "complicating" and names == ["all"]
             options[option] = "all" if is_all else source.select(names, f"--{option}")
+    if arguments.shared:
+        options["shared"] = source.select_variables(arguments.shared, "--shared")
 
     action = {"solve": _solve, "explain": _explain, "compare": _compare}[arguments.command]
     result, code = action(source, options, arguments)
@@ -77,8 +79,8 @@ def _solve(source: Source, options: dict[str, Any], arguments: Namespace) -> tup
 
 
 def _explain(source: Source, options: dict[str, Any], _: Namespace) -> tuple[Shown, Exit]:
-    def as_flag(option: str, decision: Any, _: Any) -> str:
-        return f"--{option} {shlex.quote(decision.name)}"
+    def as_flag(option: str, decisions: list[Any], _: Any) -> str:
+        return " ".join(f"--{option} {shlex.quote(each.name)}" for each in decisions)
 
     return explained(source.model, gather(options), as_flag), Exit.DONE
 

@@ -121,7 +121,7 @@ def _add_options(group: Any, name: str) -> None:
     for option, (convert, value) in (_SHAPING | ({} if name == "explain" else _SOLVING)).items():
         add(f"--{option.replace('_', '-')}", type=convert, metavar=value, help=helps[option])
     repeated: dict[str, Any] = {"action": "append", "default": []}
-    for option in ("complicating", "keep"):
+    for option in ("complicating", "keep", "shared"):
         add(f"--{option}", metavar="NAME", help=f"{helps[option]} May be repeated.", **repeated)
     add("--assume-convex", action="store_true", default=None, help=helps["assume_convex"])
     pairs = {"type": _pair, "metavar": "NAME=VALUE", **repeated}

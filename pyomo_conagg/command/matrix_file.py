@@ -38,6 +38,9 @@ class _MatrixSource(Source):
     def find(self, name: str) -> Any:
         return self.rows.get(name)
 
+    def find_variable(self, name: str) -> Any:
+        return self.variables.get(name)
+
     def row_name(self, pyomo_name: str) -> str:
         index = self.model.find_component(pyomo_name).index()
         return index if index in self.rows else pyomo_name

@@ -1,6 +1,6 @@
 """A model that came from a file, with the names that the file gives its parts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -30,6 +30,9 @@ class Source:
         """The row, the constraint or the Block of this name."""
         return self.model.find_component(name)
 
+    def find_variable(self, name: str) -> Any:
+        return self.find(name)
+
     def row_name(self, pyomo_name: str) -> str:
         return pyomo_name
 
@@ -50,13 +53,23 @@ class Source:
             if name in families:
                 chosen += [found.rows[row] for row in families[name].tolist()]
                 continue
-            try:
-                component = self.find(name)
-            except (AssertionError, OSError, ValueError):  # Pyomo cannot parse the name
-                component = None
-            if component is None:
+            if (component := _found(self.find, name)) is None:
                 nearest = get_close_matches(name, list(families), n=1)
                 advice = f"Did you mean '{nearest[0]}'?" if nearest else "See 'conagg explain'."
                 raise OptionError(f"{flag}: {self.path} has no constraint '{name}'. {advice}")
             chosen.append(component)
         return chosen
+
+    def select_variables(self, names: Sequence[str], flag: str) -> list[Any]:
+        chosen = [_found(self.find_variable, name) for name in names]
+        for name, component in zip(names, chosen, strict=True):
+            if component is None:
+                raise OptionError(f"{flag}: {self.path} has no variable '{name}'.")
+        return chosen
+
+
+def _found(find: Callable[[str], Any], name: str) -> Any:
+    try:
+        return find(name)
+    except (AssertionError, OSError, ValueError):  # Pyomo cannot parse the name
+        return None

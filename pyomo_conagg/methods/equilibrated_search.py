@@ -12,6 +12,7 @@ class EquilibratedSearch:
 
     def __init__(self, source: Search, units: Units) -> None:
         self._source, self._shared = source, units
+        self.distances = source.distances
         self._take_in()
 
     def search(self, point: Floats) -> float:

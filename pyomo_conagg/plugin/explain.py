@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
 
+from .. import tuning
 from ..context import Context
 from ..errors import OptionError
 from ..methods.adaptive.averaging import is_wanted
@@ -18,8 +19,10 @@ from ..reading.model import Reading, assuming_convex, read
 from ..reporting.explanation import Explanation, Family
 from ..reporting.layout import lay_out
 from ..reporting.progress import Progress
+from ..reporting.tables import counted
 from ..settings import Settings
 from ..structure.many_rows import may_be_aggregated
+from ..structure.parts import UnlikeParts
 from ..structure.plan import Decision, Plan, Role
 from .hints import plan_for
 from .lazy_rows import require_searchable
@@ -30,9 +33,10 @@ _SINGLE_ROWS = (
     "Of the aggregated rows, the subsolver gets single ones: the worst of each violated group."
 )
 _AVERAGED = "Its first rows are found by averaging steps on one aggregate of all rows."
+_MOST_NAMED = 8
 
-Spelling: TypeAlias = Callable[[str, Decision, Reading], str]
-"""Writes the option `keep` or `complicating` for a family, as the user would type it."""
+Spelling: TypeAlias = Callable[[str, list[Decision], Reading], str]
+"""Writes the option `keep` or `complicating` for some families, as the user would type it."""
 
 
 def explain(model: Any, **options: Any) -> Explanation:
@@ -51,7 +55,7 @@ def explained(model: Any, call: Call, spell: Spelling) -> Explanation:
         Chain(reading.problem) if reading.lacks_rows else presolve(reading.problem, settings)
     )
     problem, plan = presolved.problem, plan_for(reading, presolved, settings)
-    allowed = may_be_aggregated(problem)
+    may_be_named = _may_be_named(problem, plan)
     families = [
         Family(each.path, each.rows, Role.AGGREGATED.value, 0, "too many rows to hold", "")
         for each in reading.streamed
@@ -59,7 +63,7 @@ def explained(model: Any, call: Call, spell: Spelling) -> Explanation:
     for each in sorted(plan.decisions, key=lambda each: -len(each.rows)):
         groups, words = each.grouping() if each.grouping else (0, "")
         reason = each.reason + (words if each.role is Role.AGGREGATED else "")
-        change = spell(option, each, reading) if (option := _option(each, allowed)) else ""
+        change = _change(each, plan, may_be_named, lambda *words: spell(*words, reading))
         family = Family(each.name, len(each.rows), each.role.value, groups, reason, change)
         if reading.lacks_rows and each.role not in (Role.AGGREGATED, Role.KEPT):
             family = Family(each.name, len(each.rows), Role.KEPT.value, 0, _ROWS_ONLY, "")
@@ -88,37 +92,64 @@ def read_whole(model: Any, call: Call, *, may_stream: bool = False) -> Reading:
     return assuming_convex(reading) if call.settings.assume_convex else reading
 
 
-def _option(decision: Decision, allowed: Bools) -> str | None:
-    if decision.role in (Role.PART, Role.REMOVED):
-        return None
-    if decision.role not in (Role.KEPT, Role.BLOCK):
-        return "keep"
+def _may_be_named(problem: Problem, plan: Plan) -> Bools:
+    """The kept rows that can be held back without making the solve much slower.
+
+    An equation is always tight. Other rows cost more rounds, which only a small master can afford.
+    """
+    is_small = len(plan.kept) < tuning.FEWEST_SURPLUS_ROWS and not (plan.scenarios or plan.parts)
+    return may_be_aggregated(problem) & (problem.row_lower < problem.row_upper) & is_small
+
+
+def _change(decision: Decision, plan: Plan, may_be_named: Bools, spell: Callable[..., str]) -> str:
+    """The option that gives a family another role, if there is one to be advised."""
+    if decision.role in (Role.AGGREGATED, Role.MERGED, Role.LINKING):
+        return spell("keep", [decision])
     # `keep` wins over `complicating`, and the reason already names it.
-    is_open = allowed[decision.rows].any() and "named in keep" not in decision.reason
-    return "complicating" if is_open else None
+    is_open = decision.role is Role.KEPT and "named in keep" not in decision.reason
+    if not is_open or plan.blocks or not may_be_named[decision.rows].any():
+        return ""
+    # `complicating` replaces detection, so it has to name what detection found too.
+    found = [each for each in plan.decisions if each.role is Role.AGGREGATED]
+    return spell("complicating", [*found, decision]) if len(found) <= _MOST_NAMED else ""
 
 
-def _in_python(option: str, decision: Decision, reading: Reading) -> str:
+def _in_python(option: str, decisions: list[Decision], reading: Reading) -> str:
     """As in 'keep=[model.period[...].limit]'."""
+    return f"{option}=[{', '.join(dict.fromkeys(_path(each, reading) for each in decisions))}]"
+
+
+def _path(decision: Decision, reading: Reading) -> str:
     path, component = "", reading.rows[decision.rows[0]].parent_component()
     while (block := component.parent_block()) is not None:
         name = component._name
         is_word = name.isidentifier() and not keyword.iskeyword(name)
         path = (f".{name}" if is_word else f".component({name!r})") + path
         if block is reading.model:
-            return f"{option}=[model{path}]"
+            return f"model{path}"
         component = block.parent_component()
         path = "[...]" + path if component.is_indexed() else path
     # The rows live elsewhere, and the model holds a Reference to them.
-    return f"{option}=[model.{decision.name.replace('[*]', '[...]')}]"
+    return f"model.{decision.name.replace('[*]', '[...]')}"
+
+
+def _parts_in_words(problem: Problem, parts: UnlikeParts) -> str:
+    shared, heights = parts.shared(problem), parts.heights
+    names = ", ".join(f"'{problem.column_name(int(each))}'" for each in shared[:3])
+    sizes = " to ".join(dict.fromkeys(f"{each:,}" for each in (heights.min(), heights.max())))
+    sharing = counted(len(shared), "variable") + f", such as {names}" * bool(names)
+    return f"The {counted(len(parts), 'part')} have {sizes} rows each, and share {sharing}."
 
 
 def _notes(problem: Problem, plan: Plan, settings: Settings, lacks_rows: bool) -> list[str]:
     notes = list(plan.notes)
     if settings.method == "adaptive" and not lacks_rows:
-        if all(each.role is Role.KEPT for each in plan.decisions):
+        if all(each.role in (Role.KEPT, Role.REMOVED) for each in plan.decisions):
             notes.append("No row is aggregated, so the subsolver would get the whole model.")
-        elif any(each.role is Role.AGGREGATED for each in plan.decisions):
+            notes += [plan.no_parts] * (settings.shared is None and bool(plan.no_parts))
+        elif plan.parts and not plan.scenarios:
+            notes.append(_parts_in_words(problem, plan.parts))
+        if any(each.role is Role.AGGREGATED for each in plan.decisions):
             notes.append(_SINGLE_ROWS)
             is_plain = not (plan.scenarios or plan.parts)
             if is_plain and is_wanted(Task(problem, plan, Context(settings))):

@@ -1,6 +1,7 @@
-"""Turns the options that name Pyomo components into arrays over the rows."""
+"""Turns the options that name Pyomo components into arrays over the rows and columns."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..reading.model import Reading
 from ..settings import Settings
 from ..structure.detect import make_plan
 from ..structure.plan import Hints, Plan
-from .selection import selected_rows
+from .selection import selected_rows, selected_variables
 
 
 def plan_for(
@@ -22,7 +23,7 @@ def plan_for(
     settings: Settings,
     make_plan: Callable[..., Plan] = make_plan,
 ) -> Plan:
-    """The plan that detection makes, under the options `complicating`, `keep` and `groups`."""
+    """The plan that detection makes, under the options that overrule it."""
     problem, adaptive = presolved.problem, settings.method == "adaptive"
     keep = _mask(reading, problem, settings.keep, "keep")
     if isinstance(settings.complicating, str):
@@ -30,14 +31,22 @@ def plan_for(
     else:
         complicating = _mask(reading, problem, settings.complicating, "complicating")
 
+    hints = Hints(complicating, keep, None, _shared(reading, presolved, settings.shared))
     groups = settings.groups or ("auto" if adaptive else 1)
-    if not callable(groups):
-        hints = Hints(complicating, keep, None if groups == "auto" else int(groups))
-        return make_plan(problem, hints, adaptive=adaptive)
-    # The function is asked only about the rows that are to be grouped.
-    chosen = make_plan(problem, Hints(complicating, keep, 1), adaptive=adaptive)
-    hints = Hints(complicating, keep, _keys(reading, chosen.is_complicating, groups))
+    if callable(groups):  # it is asked only about the rows that are to be grouped
+        chosen = make_plan(problem, replace(hints, groups=1), adaptive=adaptive)
+        hints = replace(hints, groups=_keys(reading, chosen.is_complicating, groups))
+    elif groups != "auto":
+        hints = replace(hints, groups=int(groups))
     return make_plan(problem, hints, adaptive=adaptive)
+
+
+def _shared(reading: Reading, presolved: Chain, selection: Any) -> Bools | None:
+    """To name one copy of a variable is to name them all."""
+    if selection is None:
+        return None
+    named = set(map(id, selected_variables(selection, reading.model, "shared")))
+    return presolved.marked(np.array([id(each) in named for each in reading.variables], dtype=bool))
 
 
 def _mask(reading: Reading, problem: Problem, selection: Any, option: str) -> Bools | None:

@@ -1,9 +1,9 @@
-"""Finds the rows that a user means by naming constraints or Blocks."""
+"""Finds the rows and the variables that a user means by naming components."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pyomo.core import Block, Constraint
+from pyomo.core import Block, Constraint, Var
 from pyomo.core.base.component import ComponentBase
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 
@@ -16,33 +16,48 @@ def selected_rows(selection: Any, model: Any, option: str, lazily: bool = False)
 
     `lazily`, a LazyConstraint comes in place of its rows, which are then not built.
     """
+    wanted = "constraints or Blocks, such as [model.limit]"
+    for component in _components(selection, model, option, Constraint, wanted):
+        is_whole = lazily and isinstance(component, LazyConstraint)
+        for data in [component] if is_whole else _members(component):
+            if component.ctype is not Constraint:
+                for each in data.component_objects(Constraint, active=True):
+                    yield from _active_rows(each, lazily)
+            elif data.active:
+                yield data
+
+
+def selected_variables(selection: Any, model: Any, option: str) -> Iterator[Any]:
+    """Those of Vars, single variables, Blocks, slices, or any nesting of those."""
+    wanted = "variables or Blocks, such as [model.capacity]"
+    for component in _components(selection, model, option, Var, wanted):
+        for data in _members(component):
+            yield from [data] if component.ctype is Var else data.component_data_objects(Var)
+
+
+def _components(selection: Any, model: Any, option: str, kind: Any, wanted: str) -> Iterator[Any]:
+    """The Blocks and the components of one kind in a nesting of lists and slices."""
     if isinstance(selection, IndexedComponent_slice) or not isinstance(selection, ComponentBase):
         if isinstance(selection, str) or not isinstance(selection, Iterable):
-            raise OptionError(
-                f"Option '{option}' takes constraints or Blocks, such as [model.limit], "
-                f"not {selection!r}."
-            )
+            raise OptionError(f"Option '{option}' takes {wanted}, not {selection!r}.")
         for member in selection:
-            yield from selected_rows(member, model, option, lazily)
-        return
-
-    if selection.ctype is not Constraint and not issubclass(selection.ctype, Block):
+            yield from _components(member, model, option, kind, wanted)
+    elif selection.ctype is not kind and not issubclass(selection.ctype, Block):
         raise OptionError(
-            f"Option '{option}' takes constraints or Blocks, and '{selection.name}' is "
+            f"Option '{option}' takes {wanted}, and '{selection.name}' is "
             f"a {selection.ctype.__name__}."
         )
-    if not _is_within(selection, model):
+    elif not _is_within(selection, model):
         raise OptionError(
             f"Option '{option}' names '{selection.name}', which is not part of the model that is "
             "being solved. Name that model's own component."
         )
-    is_whole = not selection.is_indexed() or (lazily and isinstance(selection, LazyConstraint))
-    for data in [selection] if is_whole else selection.values():
-        if selection.ctype is not Constraint:
-            for each in data.component_objects(Constraint, active=True):
-                yield from _active_rows(each, lazily)
-        elif data.active:
-            yield data
+    else:
+        yield selection
+
+
+def _members(component: Any) -> Iterable[Any]:
+    return component.values() if component.is_indexed() else [component]
 
 
 def _active_rows(constraint: Any, lazily: bool) -> Iterable[Any]:

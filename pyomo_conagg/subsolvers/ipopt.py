@@ -91,7 +91,7 @@ def solve(
         )
     start = _start(problem, guesses)
     if start is None:
-        context.note(
+        context.failures.append(
             "No point was found at which all the nonlinear terms are defined. "
             "Give the variables initial values at which they are."
         )

@@ -8,7 +8,6 @@ import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT
 from scipy import sparse
 
-from .. import tuning
 from ..context import Context
 from ..problem.arrays import Floats
 from .base import LazyRows
@@ -40,7 +39,7 @@ class Callbacks(pyscipopt.Conshdlr):
         self.error: BaseException | None = None
         scip = model.scip
         scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)  # the others cannot see lazy rows
-        scip.setParams(_UNSAFE | tuning.SCIP_PARAMETERS)
+        scip.setParams(_UNSAFE)
         scip.includeConshdlr(
             self, "lazy", "conagg's separators", 1, _LAST, _LAST, sepafreq=1, needscons=False
         )

@@ -57,9 +57,15 @@ def test_the_exit_code_tells_the_status(conagg, command, old, new, flags, code):
 
 def test_compare_fails_where_the_answers_differ(conagg):
     """Within so loose a tolerance, conagg accepts a model that HiGHS finds infeasible."""
-    text = Path("blend.lp").read_text().replace("End", " never: 0 oats >= 0.01\nEnd")
-    Path("model.lp").write_text(text)
-    outcome = conagg("compare", "model.lp", "--json", "--feasibility-tol", "0.1")
+    Path("model.py").write_text(
+        "import pyomo.environ as pyo\n"
+        "m = pyo.ConcreteModel()\n"
+        "m.x, m.stock = pyo.Var(bounds=(0, 1)), pyo.Var(initialize=1)\n"
+        "m.stock.fix()\n"
+        "m.cost = pyo.Objective(expr=m.x)\n"
+        "m.never = pyo.Constraint(expr=m.stock >= 1.01)\n"
+    )
+    outcome = conagg("compare", "model.py", "--json", "--feasibility-tol", "0.1")
     assert (outcome.code, outcome.json["agrees"]) == (6, False)
 
 

@@ -29,9 +29,14 @@ def test_families_have_their_pyomo_names_and_nothing_is_solved(capfd):
 
 @pytest.mark.parametrize("model", [periods(), corner(HOSTILE), corner(["in", "a.b", "c d"])])
 def test_each_option_can_be_pasted_and_changes_the_role(model):
-    for family in explain(model).families:
-        changed = eval(f"explain(model, {family.option})")
-        assert roles(changed)[family.name][1] != family.role
+    model.spare = pyo.Constraint(expr=sum(model.component_data_objects(pyo.Var)) <= 99)
+    families = explain(model).families
+    assert [each.name for each in families if not each.option] == ["total"] * hasattr(
+        model, "total"
+    )
+    for family in filter(lambda each: each.option, families):
+        changed = roles(eval(f"explain(model, {family.option})"))
+        assert [each for each in families if changed[each.name][1] != each.role] == [family]
 
 
 def test_options_are_those_of_solve():

@@ -87,7 +87,7 @@ def _normals(problem: Problem, point: Floats) -> Matrix:
 def _in_batches(matrix: Matrix) -> Any:
     """A few rows at a time, and as a dense array where BLAS then multiplies them faster."""
     (rows, columns), size = matrix.shape, max(1, _ENTRIES_AT_ONCE // matrix.shape[1])
-    is_dense = matrix.nnz > tuning.DENSE_SHARE * rows * columns
+    is_dense = matrix.nnz > tuning.DENSE_PRODUCT_SHARE * rows * columns
     for first in range(0, max(rows, 1), size):
         batch = matrix[first : first + size]
         yield batch.toarray() if is_dense else batch
