@@ -27,6 +27,18 @@ GROUPS_PER_VARIABLE = 4
 # Rows with no more entries than this are better told apart by variable than by direction.
 SPARSE_ROW = 12
 
+# --- Detection: quadratic programs ---
+
+# An interior-point solve, counted in products of two entries of a row: for each entry, for any
+# round however small, and for each cubed variable of a full factor.
+ENTRY_WORK = 50
+ROUND_WORK = 4e5
+FACTOR_WORK = 0.06
+
+# The rounds to expect where most variables of the rows have curvature, and where they have none.
+CURVED_ROUNDS = 4
+FLAT_ROUNDS = 20
+
 # --- Detection: like scenarios ---
 
 # In rows and in variables. Larger copies seldom share their optimal bases, which are dense.

@@ -66,7 +66,7 @@ def act(arguments: Namespace) -> tuple[Shown, Exit]:
 
 
 def _solve(source: Source, options: dict[str, Any], arguments: Namespace) -> tuple[Shown, Exit]:
-    with solving(source.model, gather(options), []) as run:
+    with solving(source.model, gather(options)) as run:
         has_point = run.answer.solution.point is not None
         if has_point:
             run.answer.load_values()

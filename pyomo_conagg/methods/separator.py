@@ -48,6 +48,13 @@ class Prices(NamedTuple):
     values: Floats
 
 
+class Parents(NamedTuple):
+    """For each row and each column of new stand-ins, the old one that it is most like."""
+
+    rows: Ints
+    columns: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Separation:
     """What a separator's rows say of a point, once its own variables have their best values."""
@@ -63,7 +70,7 @@ class Separation:
     complete: Callable[[Prices | None], Completion | None] = lambda prices: None
     """The values of its own variables, and the multipliers of rows that the problem lacks."""
 
-    refine: Callable[[float], None] | None = None
+    refine: Callable[[float], Parents | None] | None = None
     """Changes its stand-ins so that the point is cut off. It is told the gap that is left."""
 
     obstacle: str = ""  # why the form should give way, and not go on with these cuts

@@ -60,4 +60,4 @@ class ClassicSolver(OptSolver):
         return {**vars(self), "config": stored(self.config)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, config=restored(state["config"]))
+        self.__dict__.update(state, config=restored(state["config"]))

@@ -63,7 +63,9 @@ def explained(model: Any, call: Call, spell: Spelling) -> Explanation:
     for each in sorted(plan.decisions, key=lambda each: -len(each.rows)):
         groups, words = each.grouping() if each.grouping else (0, "")
         reason = each.reason + (words if each.role is Role.AGGREGATED else "")
-        change = _change(each, plan, may_be_named, lambda *words: spell(*words, reading))
+        change = _change(
+            each, plan, may_be_named, lambda option, named: spell(option, named, reading)
+        )
         family = Family(each.name, len(each.rows), each.role.value, groups, reason, change)
         if reading.lacks_rows and each.role not in (Role.AGGREGATED, Role.KEPT):
             family = Family(each.name, len(each.rows), Role.KEPT.value, 0, _ROWS_ONLY, "")

@@ -21,4 +21,5 @@ def _give_dual_signs(benders: Any, is_available: bool) -> None:
 def _vouch_for_infeasible(multiple_bigm: Any, is_available: bool) -> None:
     """conagg says "infeasible" only of a convex model, and "noSolution" after a local search."""
     if is_available:
-        getattr(multiple_bigm, "_trusted_solvers", set()).add("conagg")
+        trusted: set[str] = getattr(multiple_bigm, "_trusted_solvers", set())
+        trusted.add("conagg")

@@ -119,12 +119,12 @@ class Solver(PersistentSolverBase):
         return {**vars(self), **unpicklable}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, config=restored(state["config"]))
+        self.__dict__.update(state, config=restored(state["config"]))
 
 
 def _rows(constraints: Iterable[Any]) -> list[Any]:
     """The rows of single and of indexed constraints."""
-    rows = []
+    rows: list[Any] = []
     for each in constraints:
         if getattr(each, "ctype", None) is not Constraint:
             name = getattr(each, "name", each)

@@ -22,7 +22,7 @@ class Equilibrator:
             return equilibrate(problem, settings)
         if self._last and _is_near(problem, self._last[0]):
             units = self._last[1]
-            return units and Equilibration(problem, units.applied(problem), units)
+            return Equilibration(problem, units.applied(problem), units) if units else None
         step = equilibrate(problem, settings)
         self._last = problem, step.units if isinstance(step, Equilibration) else None
         return step

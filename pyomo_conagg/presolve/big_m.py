@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import ModelError
-from ..problem.arrays import Bools, Floats, entry_rows, reduce_rows, with_entries
+from ..problem.arrays import Bools, Floats, entry_rows, reduce_rows, sums_by, with_entries
 from ..problem.check import proves_infeasible
 from ..problem.claims import Claim, Infeasible
 from ..problem.magnitudes import switches
@@ -104,7 +104,7 @@ def tightened(problem: Problem, cutoff: float = np.inf) -> Problem:
     worst = np.where(is_big, stated, np.where(entries == 0, 0, implied))
 
     def row_sums(terms: Floats) -> Floats:
-        return np.bincount(rows, terms, problem.rows)
+        return sums_by(rows, terms, problem.rows)
 
     rest = np.where(is_big, 0, entries * worst)
     with np.errstate(invalid="ignore"):

@@ -23,7 +23,7 @@ class Equilibration(Reduction):
     @classmethod
     def of(cls, problem: Problem) -> "Equilibration | None":
         units = Units.of(problem)
-        return units and cls(problem, units.applied(problem), units)
+        return cls(problem, units.applied(problem), units) if units else None
 
     @classmethod
     def within(cls, chain: Chain) -> "Equilibration | None":

@@ -30,6 +30,11 @@ def reduce_rows(operation: np.ufunc, matrix: Matrix, entries: NDArray[Any], empt
     return result
 
 
+def sums_by(owners: Ints, terms: Floats, count: int) -> Floats:
+    """The sum of the terms of each of `count` owners."""
+    return np.bincount(owners, terms, count).astype(float, copy=False)
+
+
 def row_norms(matrix: Matrix) -> Floats:
     """The Euclidean length of each row."""
     return np.sqrt(with_entries(matrix, np.square(matrix.data)) @ np.ones(matrix.shape[1]))

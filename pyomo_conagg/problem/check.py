@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints, Matrix, entries_of
+from .arrays import Floats, Ints, Matrix, entries_of, sums_by
 from .claims import Infeasible, Unbounded
 from .magnitudes import switches
 from .problem import Problem
@@ -95,8 +95,8 @@ class Tangent(NamedTuple):
         noise = 16 * _ROUNDOFF * (np.abs(weights) @ np.abs(limits))
         owners, columns, entries = entries_of(problem.jacobian(point), rows)
         shares = weights[owners] * entries
-        slope = gradient + np.bincount(columns, shares, problem.columns)
-        terms = np.abs(gradient) + np.bincount(columns, np.abs(shares), problem.columns)
+        slope = gradient + sums_by(columns, shares, problem.columns)
+        terms = np.abs(gradient) + sums_by(columns, np.abs(shares), problem.columns)
         return cls(slope, terms, _denoised(slack, noise))
 
     def plus(self, other: "Tangent") -> "Tangent":
@@ -112,7 +112,9 @@ class Tangent(NamedTuple):
             return np.inf
         if problem.is_linear:
             largest = self._largest(problem)
-            flat = _FLAT_LINEAR * self.terms + _NOISE * min(1, largest) + 4 * _ROUNDOFF * largest
+            flat: Floats = (
+                _FLAT_LINEAR * self.terms + _NOISE * min(1, largest) + 4 * _ROUNDOFF * largest
+            )
         else:
             flat = _FLAT_NONLINEAR * (self.terms + max(1, abs(problem.objective(point))))
         # Multipliers are never exact, so along an unlimited variable the tangent would always fall

@@ -62,4 +62,4 @@ def _is_moderate(values: Floats, most: float) -> bool:
     zeros, infinities = np.count_nonzero(sizes == 0), np.count_nonzero(sizes == np.inf)
     specks = np.count_nonzero(sizes < _SMALL) - zeros
     has_huge = np.count_nonzero(sizes > most) > infinities
-    return not has_huge and specks <= _FEW_SPECKS * (len(sizes) - zeros - infinities)
+    return bool(not has_huge and specks <= _FEW_SPECKS * (len(sizes) - zeros - infinities))

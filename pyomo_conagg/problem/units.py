@@ -82,9 +82,10 @@ class Units:
 
 def _estimated(problem: Problem, first: Floats) -> Units:
     """`first` has the exponents of any first variables, whose units are decided."""
-    sizes, exponents = np.zeros((2, problem.columns))
+    sizes: Floats = np.zeros(problem.columns)
+    exponents = np.zeros(problem.columns)
     sizes[: len(first)] = exponents[: len(first)] = first
-    rows = np.zeros(problem.rows)
+    rows: Floats = np.zeros(problem.rows)
     has_plain_rows = not first.any() and has_plain_linear_part(problem)
     if not has_plain_rows or not has_plain_curves(problem):
         is_spared = has_plain_rows and is_large(problem)

@@ -93,7 +93,7 @@ def solve_sharded(
             offset=core.offset + sum(outline.offset for outline in outlines),
         )
         step = equilibrated_core(core, pieces) if is_adaptive else None
-        units, presolved = step and step.units, Chain(core).then(step)
+        units, presolved = step.units if step else None, Chain(core).then(step)
         if units and ((units.columns != 1).any() or units.objective != 1):
             context.note("The model is badly scaled, so the shards are built again in other units.")
             recipe = replace(recipe, units=units)

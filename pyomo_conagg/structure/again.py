@@ -64,7 +64,7 @@ def _renewed(plan: Plan, new: Problem, old: Problem) -> Plan | None:
     if plan.scenarios is None:
         return plan
     scenarios = _renewed_scenarios(plan.scenarios, new, old)
-    return scenarios and replace(plan, scenarios=scenarios)
+    return replace(plan, scenarios=scenarios) if scenarios else None
 
 
 def _renewed_scenarios(scenarios: Scenarios, new: Problem, old: Problem) -> Scenarios | None:

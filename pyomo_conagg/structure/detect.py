@@ -14,9 +14,11 @@ from .blocks import Blocks, find_blocks
 from .many_rows import may_be_aggregated, plan_rows, surplus_rows
 from .parts import NoParts, UnlikeParts, find_parts
 from .plan import Decision, Hints, Plan, Role
+from .quadratics import is_better_whole
 from .scenarios import Scenarios, find_scenarios
 
 _SURPLUS = "far more inequalities than variables"
+_WHOLE = "one interior-point solve of all rows is quicker than rounds"
 _BUDGETED = "Row '{}' sums over many parts, so each group of them gets a budget of its own."
 _LINKED = "The blocks are tied by {:,} sums in the objective, and each gets a link variable."
 
@@ -55,6 +57,10 @@ def make_plan(problem: Problem, hints: Hints, *, adaptive: bool) -> Plan:
         except NoParts as obstacle:
             no_parts = str(obstacle)
             notes += [f"Option 'shared' has no effect. {no_parts}"] * (shared is not None)
+    if adaptive and not is_named and rows.any() and is_better_whole(problem, rows):
+        plan = plan_rows(problem, np.zeros_like(rows), hints, reason)
+        decisions = (replace(d, reason=_WHOLE) if rows[d.rows].any() else d for d in plan.decisions)
+        return replace(plan, decisions=tuple(decisions))
     if not adaptive and not rows.any():
         rows, reason = allowed, "this method aggregates all that it can"
     plan = plan_rows(problem, rows, hints, reason)

@@ -148,8 +148,8 @@ class _Tree:
         if found.outcome is Outcome.INFEASIBLE:
             return self._close(math.inf)
         if found.outcome is Outcome.UNBOUNDED and is_huge.any():
-            column = int(problem.matrix.indices[is_huge.argmax()])
-            return self._branch(node, column, np.clip(0, node.lower[column], node.upper[column]))
+            huge = int(problem.matrix.indices[is_huge.argmax()])
+            return self._branch(node, huge, np.clip(0, node.lower[huge], node.upper[huge]))
         self._is_unbounded |= found.outcome is Outcome.UNBOUNDED
         if self._is_unbounded:
             return Outcome.UNBOUNDED

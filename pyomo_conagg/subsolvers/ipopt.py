@@ -99,7 +99,7 @@ def solve(
 
     def solve_nearby(nudged: Floats, doubted: Subsolution) -> Subsolution:
         curves = problem.all_curves()
-        inside = curves and inside_domain(curves, [nudged], problem.lower, problem.upper)
+        inside = inside_domain(curves, [nudged], problem.lower, problem.upper) if curves else None
         if inside is None:
             return Subsolution(Outcome.FAILED)
         is_stationary = doubted.outcome is Outcome.OPTIMAL
@@ -243,7 +243,7 @@ def _with_freedom(problem: Problem, is_constant: Bools) -> Problem:
     nonlinear equations may repeat each other, and leave room to optimise.
     """
     equations = np.count_nonzero((problem.row_lower == problem.row_upper) & ~is_constant)
-    more = 1 + equations - np.count_nonzero(problem.lower < problem.upper)
+    more = int(1 + equations - np.count_nonzero(problem.lower < problem.upper))
     if more <= 0:
         return problem
     added, width = (0, more), problem.columns + more

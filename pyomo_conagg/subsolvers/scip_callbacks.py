@@ -58,7 +58,8 @@ class Callbacks(pyscipopt.Conshdlr):
     def consenfolp(self, *arguments: Any) -> dict[str, Any]:
         return self.guarded(lambda: self._enforce(False, SCIP_RESULT.FEASIBLE), SCIP_RESULT.CUTOFF)
 
-    consenfops = consenfolp
+    def consenfops(self, *arguments: Any) -> dict[str, Any]:
+        return self.consenfolp()
 
     def conssepalp(self, *arguments: Any) -> dict[str, Any]:
         return self.guarded(

@@ -71,7 +71,7 @@ class Model:
             ]
             add(members, list(range(len(members))))
 
-    def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats, **flags: bool) -> None:
+    def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats, **flags: Any) -> None:
         """Add linear rows, before the search or during it."""
         terms = [self._terms[column] for column in matrix.indices.tolist()]
         entries, spans = matrix.data.tolist(), pairwise(matrix.indptr.tolist())

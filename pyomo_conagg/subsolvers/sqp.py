@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tuning
-from ..problem.arrays import Floats, Ints
+from ..problem.arrays import Floats, Ints, sums_by
 from ..problem.dense import DenseFunctions
 from ..problem.problem import Problem
 from .base import Aggregates, Objective, Outcome, Subsolution
@@ -54,11 +54,11 @@ class WarmSqp:
         upper = np.concatenate([problem.row_upper[kept], box[1], -problem.row_lower[kept], -box[0]])
         sides = np.flatnonzero(np.isfinite(upper))
         self._owners, self._signs = sides % len(matrix), np.where(sides < len(matrix), 1.0, -1.0)
-        signed = (self._signs[:, None] * each[self._owners] for each in (matrix, weights))
-        self._fixed = _Rows(*signed, upper[sides])
+        matrix, weights = (self._signs[:, None] * each[self._owners] for each in (matrix, weights))
+        self._fixed = _Rows(matrix, weights, upper[sides])
 
         self._point = np.clip(problem.initial_point(), *box)
-        self._multipliers = np.zeros(0)
+        self._multipliers: Floats = np.zeros(0)
         self._failures = 0.0
 
     @staticmethod
@@ -93,7 +93,7 @@ class WarmSqp:
         if found is None:
             return None
         fixed, prices = np.split(self._multipliers, [len(self._signs)])
-        kept = np.bincount(self._owners, self._signs * fixed, self._kept_count)[: self._kept_count]
+        kept = sums_by(self._owners, self._signs * fixed, self._kept_count)[: self._kept_count]
         multipliers = np.concatenate([kept, prices / sizes])
         return Subsolution(Outcome.OPTIMAL, self._point, *found, multipliers)
 

@@ -96,11 +96,10 @@ class WithScip(General):
         is_zero = stated.zeros_of_sets(found.point)
         lower, upper = (np.where(is_zero, 0, side) for side in (stated.lower, stated.upper))
         fixed = replace(stated, lower=lower, upper=upper, ordered_sets=())
-        point: Floats | None = np.clip(
-            np.where(stated.integer, found.point.round(), found.point), lower, upper
-        )
+        whole = np.clip(np.where(stated.integer, found.point.round(), found.point), lower, upper)
+        point: Floats | None = whole
         # Another optimum of the rest might violate rows that the tree never needed.
-        if not stated.is_linear or max_violation(fixed, point) > _EXACT:
+        if not stated.is_linear or max_violation(fixed, whole) > _EXACT:
             point = completed(fixed, found.point, self._continuous, self._context).point
         if point is None:
             return Subsolution(found.outcome, bound=found.bound)

@@ -1,22 +1,16 @@
 """Carries the simplex basis from one master to another, which may have other rows and columns."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...problem.arrays import Ints
 from ...subsolvers.basis import KeepsBasis
 from ..memory import UNKNOWN, Basis, Memory, labels_of, places_in
+from ..separator import Parents
 
 if TYPE_CHECKING:
     from .master import Master
-
-
-class Parents(NamedTuple):
-    """For each row and each column of new stand-ins, the old one that it is most like."""
-
-    rows: Ints
-    columns: Ints
 
 
 def basis_of(master: "Master", memory: Memory | None = None) -> Basis | None:

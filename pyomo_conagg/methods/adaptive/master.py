@@ -14,10 +14,10 @@ from ...problem.claims import Candidate, Infeasible, Iterate
 from ...subsolvers.base import Aggregates, Objective, Subsolution
 from ...subsolvers.choose import make_subsolver
 from ...subsolvers.subproblem import subproblem
-from ..separator import GiveWay, Phase, Prices, Query, Separation, Separator
+from ..separator import GiveWay, Parents, Phase, Prices, Query, Separation, Separator
 from ..task import Task
 from .again import is_resumed
-from .bases import Parents, basis_of, restore
+from .bases import basis_of, restore
 from .box import Box
 from .cuts import HeldCuts
 from .tree import TreeRows

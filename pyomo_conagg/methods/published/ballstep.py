@@ -68,9 +68,10 @@ def _slater_bounds(task: Task, dual: Lagrangian, start: Floats) -> Floats:
     is_faulty = ~(np.abs(problem.excess(point)) <= task.context.settings.feasibility_tol)
     is_faulty[sides.rows[~sides.is_equation & ~(slack > 0)]] = True
     if is_faulty.any():
+        row = int(is_faulty.argmax())
         raise OptionError(
             "With the parameter 'slater_point', the variables' values must satisfy every row, and "
-            f"leave slack in each complicating inequality. '{problem.row_name(is_faulty.argmax())}'"
+            f"leave slack in each complicating inequality. '{problem.row_name(row)}'"
             " is violated or tight."
         )
     gap = max(problem.objective(point) + dual(start).at(start), 0)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ... import tuning
-from ...problem.arrays import Floats, Ints, Matrix
+from ...problem.arrays import Floats, Ints, Matrix, sums_by
 from ...problem.problem import Problem
 from ...subsolvers.base import Aggregates
 from ..task import Task
@@ -196,7 +196,7 @@ def weighted_sums(
     if weights.shape[0] != 1 or curves is None or problem.rows > tuning.MOST_ROWS_AS_VECTORS:
         return Aggregates.of(problem, weights, tangent_at)
     rows, shares = weights.indices, weights.data
-    every = np.bincount(rows, shares, problem.rows)
+    every = sums_by(rows, shares, problem.rows)
     row, upper = every @ problem.matrix, shares @ problem.limits(rows, shares)
     if tangent_at is not None:
         here = curves.at(tangent_at)

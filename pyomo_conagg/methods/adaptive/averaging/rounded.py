@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from .... import tuning
-from ....problem.arrays import Floats, Ints, Matrix, row_norms, with_entries
+from ....problem.arrays import Floats, Ints, Matrix, row_norms, sums_by, with_entries
 from ....problem.problem import Problem
 from ....structure.plan import Plan
 from ...pieces import Piece, Pieces, States
@@ -103,8 +103,8 @@ def _gram(piece: Piece, _: None, point: Floats) -> tuple[None, Floats]:
     weights /= np.where(lengths > 0, lengths, 1)
     normals = with_entries(normals, normals.data * np.repeat(weights, np.diff(normals.indptr)))
     if problem.columns > tuning.MOST_ROUNDED_COLUMNS:
-        return None, np.bincount(normals.indices, normals.data**2, problem.columns)
-    gram = sum(batch.T @ batch for batch in _in_batches(normals))
+        return None, sums_by(normals.indices, normals.data**2, problem.columns)
+    gram: Any = sum(batch.T @ batch for batch in _in_batches(normals))
     return None, gram.toarray() if sparse.issparse(gram) else gram
 
 

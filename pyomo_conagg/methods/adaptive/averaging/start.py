@@ -86,7 +86,8 @@ class _Run:
         most = tuning.MOST_NEAREST_SHARE * count
         self._count = max(1, int(min(tuning.NEAREST_PER_VARIABLE * columns, most)))
         self._open = (np.full(columns, -np.inf), np.full(columns, np.inf))
-        self.point, self.average = np.zeros(columns), self._rows.origin
+        self.point: Floats = np.zeros(columns)
+        self.average = self._rows.origin
         self._place, self._weighing = self._rows.origin, self._rows.weigh(self._rows.origin)
         self.nearest: Ints = np.zeros(0, dtype=int)
         self._reach, self._haste, self._next_look = 1.0, 1.0, 1

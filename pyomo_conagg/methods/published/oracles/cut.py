@@ -28,7 +28,8 @@ class Cut:
     def mixture(cls, cuts: Sequence["Cut"], weights: Floats) -> "Cut":
         """The convex combination with these weights."""
         parts = zip(*((cut.intercept, cut.slope, cut.witness) for cut in cuts), strict=True)
-        return cls(*(np.tensordot(weights, part, 1)[()] for part in parts))
+        intercept, slope, witness = (np.tensordot(weights, part, 1) for part in parts)
+        return cls(float(intercept), slope, witness)
 
     def at(self, point: Floats) -> float:
         return self.intercept + float(self.slope @ point)

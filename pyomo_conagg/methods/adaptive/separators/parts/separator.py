@@ -56,13 +56,13 @@ def _solve(task: Task) -> Iterator[Claim]:
 def _solve_in(parts: UnlikeParts, task: Task) -> Iterator[Claim]:
     core = Core.of(task.problem, parts.core_rows, parts.core_columns)
     piece = Piece(task.problem, task.plan, None, parts=parts)
-    left = task.memory and task.memory.advice.parts
+    left = task.memory.advice.parts if task.memory else None
     separator = Benders(
         core.problem,
         Pieces.local(piece),
         task.context,
         may_give_way=not task.plan.forced,
-        progress=left and left.for_piece(piece),
+        progress=left.for_piece(piece) if left else None,
     )
     return solve_core_with(task, core, separator)
 

@@ -1,8 +1,10 @@
 """The relaxation in which each group of scenarios is one scenario: its weighted mean."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from .....problem.arrays import Floats, Ints, Matrix, entry_rows
@@ -64,7 +66,7 @@ class MeanModel:
             for each in tables
         ]
 
-    def _tables(self, values: Floats, axis: int) -> list[Floats]:
+    def _tables(self, values: NDArray[Any], axis: int) -> list[NDArray[Any]]:
         sizes = [
             len(s) * k.matrix.shape[axis] for k, s in zip(self._kinds, self._groups, strict=True)
         ]

@@ -23,9 +23,8 @@ from .....subsolvers.base import Aggregates
 from .....subsolvers.recourse import NoReuse
 from ....memory import Advice
 from ....pieces import Completion, Piece, Pieces
-from ....separator import GiveWay, Prices, Query, Separation, Separator
+from ....separator import GiveWay, Parents, Prices, Query, Separation, Separator
 from ....task import Task
-from ...bases import Parents
 from ...forms import Form, solve_core_with
 from ..row_pool import top_of_groups
 from .mean_model import MeanModel
