@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...problem.arrays import Floats
+from ...problem.arrays import Bools, Floats
 from ...problem.problem import Problem
 from ...subsolvers.base import Subsolver
 
@@ -42,14 +42,15 @@ class Box:
         self._subsolver.set_bounds(self._problem.lower, self._problem.upper)
         return True
 
-    def holds_back(self, point: Floats) -> bool:
-        """Whether an optimum leans on the box. If so, its value is no bound on the model's."""
+    def edges_at(self, point: Floats) -> Bools:
+        """The variables that are at an edge of the box, where the model would let them go on."""
         if self._bounds is None:
-            return False
+            return np.zeros(len(point), dtype=bool)
         lower, upper = self._bounds
         margin = 1e-3 * np.where(np.isinf(upper - lower), 1 + np.abs(point), upper - lower)
         at_lower = (lower > self._problem.lower) & (point <= lower + margin)
-        return bool((at_lower | (upper < self._problem.upper) & (point >= upper - margin)).any())
+        at_edge: Bools = at_lower | (upper < self._problem.upper) & (point >= upper - margin)
+        return at_edge
 
     def _set(self, bounds: tuple[Floats, Floats]) -> None:
         self._bounds = bounds

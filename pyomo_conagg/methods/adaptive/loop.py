@@ -53,7 +53,7 @@ def _at_optimum(
     point, box = found.point, master.box
     assert point is not None
     master.round += 1
-    verdict, leans = master.separate(point, found), box.holds_back(point)
+    verdict, leans = master.separate(point, found), master.leans_on_box(found)
     master.offer(verdict)
     heuristics.repair(point, verdict)
     for other in found.others:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from scipy import sparse
 
 from ... import tuning
 from ...problem.arrays import Floats, Ints
@@ -22,6 +23,8 @@ from .box import Box
 from .cuts import HeldCuts
 from .tree import TreeRows
 from .watch import Watch
+
+_ROUNDOFF = 1e-11  # a reduced cost this small beside its terms is a sum that cancels
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +100,7 @@ class Master:
         bound, multipliers = -math.inf, None
         # With integers, a box may hide a better point however far from it the optimum lies.
         if optimum and not (
-            self.box.holds_back(point) or (self.box and self.phase is Phase.INTEGER)
+            self.leans_on_box(optimum) or (self.box and self.phase is Phase.INTEGER)
         ):
             bound = optimum.bound
             self.bound = max(self.bound, bound)
@@ -117,6 +120,18 @@ class Master:
         return Verdict(
             separations, replace(iterate, bound=bound, provisional=is_open or bound == -math.inf)
         )
+
+    def leans_on_box(self, optimum: Subsolution) -> bool:
+        """If so, its value is no bound. An edge of a trust region counts only if it has a price."""
+        assert optimum.point is not None
+        at_edge, multipliers = self.box.edges_at(optimum.point), optimum.multipliers
+        has_prices = self.box.is_trust_region and self.is_linear
+        if not at_edge.any() or not has_prices or multipliers is None:
+            return bool(at_edge.any())
+        rows = sparse.vstack([self.problem.matrix[self.kept], self.held.cuts.matrix], format="csr")
+        reduced = self.problem.cost + multipliers @ rows
+        terms = np.abs(self.problem.cost) + np.abs(multipliers) @ abs(rows)
+        return bool((np.abs(reduced) > _ROUNDOFF * terms)[at_edge].any())
 
     def offer(self, verdict: Verdict) -> None:
         """Make a point the incumbent if it is the best feasible one so far."""
