@@ -179,6 +179,9 @@ NEIGHBOURHOOD_NODES = 500
 NODES_BEFORE_LOOK = 500
 TIME_SHARE_BEFORE_LOOK = 0.3
 
+# Where HiGHS should need few trees, SCIP takes over after these.
+TREES_BEFORE_SCIP = 3
+
 # With no more than this share of a time limit left, a local search improves the incumbent between
 # trees. Each kick is the least harmful of a few that are drawn. The search ends after so many kicks
 # without a gain, and takes a point that is worse by about this share of the kick's own cost.

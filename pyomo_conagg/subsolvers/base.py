@@ -130,6 +130,8 @@ class Subsolution:
 class LazyRows(Protocol):
     """Rows that a branch and bound does not hold, and asks for as it goes."""
 
+    is_dear: bool  # to judge a point takes subproblems
+
     def separate(self, point: Floats, is_fractional: bool) -> Aggregates | None:
         """New linear cuts, which have been added to the subsolver too. None accepts the point."""
 

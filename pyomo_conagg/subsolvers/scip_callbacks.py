@@ -38,7 +38,9 @@ class Callbacks(pyscipopt.Conshdlr):
         self._upper: Floats = np.zeros(0)
         self.error: BaseException | None = None
         scip = model.scip
-        scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)  # the others cannot see lazy rows
+        # Its heuristics cannot see lazy rows, so their points are worth only a cheap look.
+        effort = pyscipopt.SCIP_PARAMSETTING
+        scip.setHeuristics(effort.OFF if lazy.is_dear else effort.FAST)
         scip.setParams(_UNSAFE)
         scip.includeConshdlr(
             self, "lazy", "conagg's separators", 1, _LAST, _LAST, sepafreq=1, needscons=False

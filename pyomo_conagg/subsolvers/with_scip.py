@@ -7,6 +7,7 @@ from typing import TypeGuard
 
 import numpy as np
 
+from .. import tuning
 from ..context import Context
 from ..presolve.big_m import big_entries
 from ..problem.arrays import Floats, Ints
@@ -39,6 +40,7 @@ class WithScip(General):
         super().__init__(problem, kept, replace(context, settings=settings))
         self._scip_context, self._lazy = context, lazy
         self._is_discrete = self._is_careful = False
+        self._trees = 0
 
     def require_integers(self) -> None:
         self._is_discrete = True
@@ -53,7 +55,8 @@ class WithScip(General):
         if not self._is_discrete:
             stated = None if self._is_linear() else self._stated()
             return self._search(stated, None) if _lacks_solver(stated) else super().solve()
-        if self._lazy and (found := self._in_one_tree()):
+        self._trees += 1
+        if self._wants_one_tree() and (found := self._in_one_tree()):
             return found
         # Any doubt that a tree has left is settled on the rows held, which now include its cuts.
         stated = self._stated()
@@ -65,6 +68,18 @@ class WithScip(General):
         if self._start is not None:
             self.start_from(self._start)
         return super().solve()
+
+    def _wants_one_tree(self) -> bool:
+        """Rows on continuous variables alone are mostly known from the relaxation.
+
+        HiGHS then needs few trees, and each is faster than one that must allow for more rows.
+        """
+        if self._lazy is None:
+            return False
+        is_chosen = self._scip_context.settings.subsolver == "scip" or not self._problem.is_linear
+        if is_chosen or self._trees > tuning.TREES_BEFORE_SCIP:
+            return True
+        return bool(np.any(self._lazy.locks(), axis=0)[self._problem.integer].any())
 
     def _in_one_tree(self) -> Subsolution | None:
         """None unless the answer is beyond doubt. Beside a big-M, a bound is not."""

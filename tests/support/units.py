@@ -240,6 +240,7 @@ PATHS = {
         ipopt,
         kinks,
         scenarios,
+        parts,
         blocks,
         shards,
         integer,

@@ -21,6 +21,7 @@ class TreeRows:
 
     def __init__(self, master: "Master") -> None:
         self._master = master
+        self.is_dear = any(each.waits for each in master.separators)
         self._best: Floats | None = None  # an incumbent that the tree has not been given
         self._repair = Repair(master.problem, master.task.context.clock)
         self._rejected, self._patience = 0, 1
