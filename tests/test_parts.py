@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import workloads
@@ -66,6 +66,8 @@ def random_parts(rng):
 
 @settings(max_examples=120)
 @given(st.integers(0, 2**32))
+@example(197)  # this and the next have a ray along which the cuts are exact
+@example(1245)
 def test_random_parts_agree_with_the_full_solve(seed):
     program, shared = random_parts(np.random.default_rng(seed))
     status, optimum = program.truth()
@@ -94,12 +96,17 @@ def test_random_parts_agree_with_the_full_solve(seed):
         lambda: workloads.supply_network(60, 3, 5, risk="worst", **PRICES),
         lambda: workloads.supply_network(60, 3, 5, fixed_charges=True, **PRICES),
         lambda: workloads.facility_location(8, 60),
-        lambda: workloads.expansion_plan(600, 1, storage=True),
+        lambda: workloads.expansion_plan(400, 2, storage=True),
     ],
 )
 def test_parts_are_found_without_hints(build):
     assert "in parts" in roles(build()).values()
     assert_solved_in_parts(build())
+
+
+@pytest.mark.parametrize("hours", range(400, 720, 40))
+def test_a_chain_of_any_length_is_cut(hours):
+    assert roles(workloads.expansion_plan(hours, 2, storage=True))["carry"] == "in parts"
 
 
 @pytest.mark.usefixtures("small_models_count")

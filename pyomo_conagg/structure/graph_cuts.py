@@ -26,7 +26,8 @@ def cut_chains(own: Matrix, starts: Ints, parts: int, most: int) -> Bools | None
     stretch = 2 * (deepest // (2 * stretches))
     if stretch < _SHORTEST_STRETCH or is_reached[height:].sum() / deepest > most:
         return None
-    width = 2 * min(_BAND, stretch // 8)
+    # Rows lie at even depths, and each band must start and end with rows.
+    width = 4 * (min(_BAND, stretch // 8) // 2)
     depths = np.where(is_reached, depths, 0).astype(int) + width // 2
     is_in_band = (depths >= stretch) & (depths < stretches * stretch) & (depths % stretch <= width)
     rows, columns = np.flatnonzero(is_in_band[:height]), np.flatnonzero(is_in_band[height:])

@@ -99,7 +99,8 @@ def linear_part(problem: Problem, rows: Ints | slice, columns: Ints | slice) -> 
 
 class _Search:
     def __init__(self, problem: Problem, allowed: Bools) -> None:
-        self._problem, self._allowed = problem, allowed
+        self._problem = problem
+        self._allowed = allowed | (np.isinf(problem.row_lower) & np.isinf(problem.row_upper))
         self._counts = np.bincount(problem.matrix.indices, minlength=problem.columns)
         self._is_nonlinear = is_nonlinear(problem)
         self._rows = np.count_nonzero(np.diff(problem.matrix.indptr))

@@ -16,7 +16,7 @@ from ...structure.plan import Plan
 from ...subsolvers.quadratic import flat_directions
 from ..separator import GiveWay, Phase, Prices, Separator
 from ..task import Task
-from .master import Master
+from .master import Master, Verdict
 
 Search = Generator[Claim, None, bool]
 """Yields what it can claim of the model, and returns True if it has tightened the master."""
@@ -42,7 +42,7 @@ class Rays:
             settings = replace(settings, subsolver_options=None)
         cones = self._cones()
         directions = self._another(
-            master.problem.recession(), cones.values(), replace(context, settings=settings)
+            self._with_cuts().recession(), cones.values(), replace(context, settings=settings)
         )
         for best in self._final_claims(directions):
             if not isinstance(best, Iterate):
@@ -71,7 +71,7 @@ class Rays:
         if not (curve and curve.is_quadratic):
             is_worth_it = not problem.is_linear and bool(problem.cost.any())
             return is_worth_it and (yield from self.of_recession_cone())
-        flat = flat_directions(problem)
+        flat = flat_directions(self._with_cuts())
         context = replace(master.task.context, settings=Settings())
         best = next(self._final_claims(self._another(flat, self._cones().values(), context)), None)
         if isinstance(best, Iterate) and best.objective < 0:
@@ -97,13 +97,31 @@ class Rays:
         if rays and len(self._cones()) < len(master.separators):
             for distance in tuning.RAY_DISTANCES:
                 verdict = master.separate(point + distance * max(1, np.abs(point).max()) * rays[0])
-                if verdict.tightens:
+                if self._stops(verdict, rays[0]):
                     master.tighten(verdict)
                     return True
             if master.problem is not master.task.problem:
                 raise GiveWay("the master is unbounded, so the model may be")
         yield from (Unbounded(point, ray, master.rows) for ray in rays)
         return False
+
+    def _stops(self, verdict: Verdict, ray: Floats) -> bool:
+        """A cut that only raises a stand-in, by as much all along the ray, would come for ever."""
+        if self._master.problem is self._master.task.problem:
+            return verdict.tightens
+        cuts = [each.cuts.matrix for each in verdict.separations if each.cuts]
+        is_crossed = any((each @ ray > 1e-9 * (abs(each) @ np.abs(ray))).any() for each in cuts)
+        return is_crossed or any(each.refine for each in verdict.separations)
+
+    def _with_cuts(self) -> Problem:
+        """The master's problem, and the cuts held for separators without a recession cone."""
+        master, cones = self._master, self._cones()
+        problem = master.problem
+        for at in range(len(master.separators)):
+            if at not in cones and (cuts := master.cuts_of(at, only_binding=False)):
+                cuts = cuts[~cuts.curved]
+                problem = problem.with_rows(cuts.matrix, np.full(len(cuts), -np.inf), cuts.upper)
+        return problem
 
     def _certified(self, claim: Infeasible, others: list[Separator]) -> Infeasible:
         """Add the separators that took part in a proof only through their stand-ins."""
