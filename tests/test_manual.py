@@ -46,9 +46,23 @@ def succeed(tmp_path):
     return succeed
 
 
+# The optima are those of full solves, or of the papers. The plain loop ends within a tenth of its.
+PRINTED = {
+    "cvar.py": "Mean gain 0.6710%. Each further point of CVaR would add 0.1221%.",
+    "davidson_tables.py": "The optimum is 638565.",
+    "fukushima_example.py": "1.000   2.002  -1.001  44.00",
+    "lazy_rows.py": "objective        29.98609",
+    "message_routing.py": "Delay 65.1046",
+    "plain_loop.py": " 100     5.4",
+    "quickstart.py": "Same answer.",
+    "two_stage.py": "Stock: 42.1, 48.8, 51.8\nExpected cost 644.33.",
+    "unlike_scenarios.py": "Sizes: 63.3, 61.8, 62.8, 58.4, 60.2\nExpected cost 1362.75.",
+}
+
+
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
-def test_example_runs_and_prints(script, succeed):
-    assert succeed(sys.executable, script).strip()
+def test_example_prints_its_answer(script, succeed):
+    assert PRINTED[script.name] in succeed(sys.executable, script)
 
 
 @pytest.mark.parametrize(

@@ -48,7 +48,11 @@ def searches(monkeypatch):
 def test_many_rows_take_one_tree_and_agree_with_many(name, searches, request):
     m = MANY_ROWS[name]()
     optimum = full_optimum(m)
-    assert_optimal(m, results := solve(m), optimum)
+    if name == "mixed":  # its many rows have no integers, so HiGHS does the first few trees
+        assert_optimal(m, solve(m), optimum)
+        assert not searches
+    subsolver = "scip" if name == "mixed" else "auto"
+    assert_optimal(m, results := solve(m, subsolver=subsolver), optimum)
     assert searches == [True] and results.report.peak_rows < results.report.rows
     request.getfixturevalue("without_scip")
     assert_optimal(m, solve(m), optimum)

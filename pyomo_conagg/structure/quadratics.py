@@ -20,8 +20,9 @@ def is_better_whole(problem: Problem, complicating: Bools) -> bool:
     columns, lengths = int(is_touched.sum()), np.diff(matrix.indptr).astype(float)
     whole = tuning.ENTRY_WORK * matrix.nnz + lengths @ lengths
     held_share = tuning.ROWS_PER_VARIABLE * columns / max(len(lengths), 1)
-    each_round = held_share * whole + tuning.ROUND_WORK
+    factor = tuning.FACTOR_WORK * columns**3
     if problem.is_in_curve[is_touched].sum() > columns / 2:
-        return bool(whole < tuning.CURVED_ROUNDS * each_round)
+        each_round = held_share * (whole + factor) + tuning.ROUND_WORK
+        return bool(whole + factor < tuning.CURVED_ROUNDS * each_round)
     # Variables without curvature wander, until the rows held fill the factor as all rows would.
-    return bool(whole < tuning.FLAT_ROUNDS * (each_round + tuning.FACTOR_WORK * columns**3))
+    return bool(whole < tuning.FLAT_ROUNDS * (held_share * whole + factor + tuning.ROUND_WORK))

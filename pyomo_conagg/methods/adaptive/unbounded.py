@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import tuning
 from ...context import Context
-from ...problem.arrays import Floats
+from ...problem.arrays import Floats, widened
 from ...problem.claims import Claim, Infeasible, Iterate, Unbounded
 from ...problem.problem import Problem
 from ...settings import Settings
@@ -109,7 +109,7 @@ class Rays:
         """A cut that only raises a stand-in, by as much all along the ray, would come for ever."""
         if self._master.problem is self._master.task.problem:
             return verdict.tightens
-        cuts = [each.cuts.matrix for each in verdict.separations if each.cuts]
+        cuts = [widened(each.cuts.matrix, len(ray)) for each in verdict.separations if each.cuts]
         is_crossed = any((each @ ray > 1e-9 * (abs(each) @ np.abs(ray))).any() for each in cuts)
         return is_crossed or any(each.refine for each in verdict.separations)
 
