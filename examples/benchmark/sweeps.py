@@ -85,11 +85,9 @@ def lazy_scopf(call, name):
 
 def growth():
     (model, change), solver = sweeps.frontier(600), pyo.SolverFactory("conagg")
-    sizes = []
-    for solves in (100, 1000):
-        for k in range(solves):
-            change(k % 10)
-            solver.solve(model)
-        gc.collect()
-        sizes.append(psutil.Process().memory_info().rss / 2**20)
-    return sizes[1] - sizes[0]
+    process, sizes = psutil.Process(), []
+    for k in range(1200):
+        change(k % 10)
+        solver.solve(model)
+        sizes.append(process.memory_info().rss / 2**20)
+    return min(sizes[1100:]) - min(sizes[100:200])  # the allocator holds some in between

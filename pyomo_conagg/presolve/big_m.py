@@ -74,13 +74,13 @@ def big_entries(problem: Problem, ratio: float = BIG_M) -> Bools:
     That scale is the largest coefficient of another variable or, where there is none, the
     smallest of all. Equilibration has made it about 1, so less is only noise.
     """
-    matrix = problem.matrix
-    if (
-        not switches(problem).any()
-        or max(matrix.data.max(initial=0), -matrix.data.min(initial=0)) < ratio / 16
-    ):
+    matrix, is_switch = problem.matrix, switches(problem)
+    if not is_switch.any():
         return np.zeros(matrix.nnz, dtype=bool)
-    sizes, is_switch = np.abs(matrix.data), switches(problem)[matrix.indices]
+    is_switch = is_switch[matrix.indices]
+    if np.abs(matrix.data[is_switch]).max(initial=0) < ratio / 16:
+        return np.zeros(matrix.nnz, dtype=bool)
+    sizes = np.abs(matrix.data)
     largest = reduce_rows(np.maximum, matrix, np.where(is_switch, 0, sizes), 0)
     smallest = reduce_rows(np.minimum, matrix, np.where(sizes > 0, sizes, np.inf), np.inf)
     scales = np.maximum(np.where(largest > 0, largest, smallest), 1 / 16)

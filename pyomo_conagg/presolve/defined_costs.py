@@ -50,6 +50,7 @@ class DefinedCost(Reduction):
 def without_defined_costs(problem: Problem, settings: Settings) -> Chain | None:
     """It applies only if that removes a long row, and follows sums of sums to find one."""
     is_wanted = settings.method == "adaptive" and settings.complicating is None
+    is_wanted &= problem.rows >= tuning.FEWEST_MERGED_ROWS or settings.shared is not None
     is_long = np.diff(problem.matrix.indptr) >= tuning.LONG_COST_ROW
     if not is_wanted or settings.shards is not None or not is_long.any():
         return None

@@ -36,12 +36,15 @@ def has_plain_linear_part(problem: Problem) -> bool:
     if not is_large(problem) and not _is_moderate(matrix.data, np.inf):
         return False
     # Small entries do no harm, unless they are all that some row or variable has.
-    sums = (sizes @ np.ones(problem.columns), np.ones(problem.rows) @ sizes)
-    counts = (np.diff(matrix.indptr), np.bincount(matrix.indices, minlength=problem.columns))
-    return not any(
-        ((total > 0) & (total < count * _SMALL / lenience)).any()
-        for total, count in zip(sums, counts, strict=True)
-    )
+    least = _SMALL / lenience
+    of_rows, of_columns = sizes @ np.ones(problem.columns), np.ones(problem.rows) @ sizes
+    if ((of_rows > 0) & (of_rows < least * np.diff(matrix.indptr))).any():
+        return False
+    doubted = np.flatnonzero((of_columns > 0) & (of_columns < least * problem.rows))
+    if not len(doubted):
+        return True
+    counts = np.bincount(matrix.indices, minlength=problem.columns)
+    return not (of_columns[doubted] < least * counts[doubted]).any()
 
 
 def has_plain_curves(problem: Problem) -> bool:

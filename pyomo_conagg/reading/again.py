@@ -59,7 +59,8 @@ class RowReader:
                 before[is_new] = -1
                 fresh = _walk(_taken(rows, np.flatnonzero(is_new)), walk, _copy(last.columns), tick)
                 read, table = _spliced(rows, before, last, table, fresh)
-        self._last = read
+        # Nonlinear rows are walked each time, so their many terms need not stay in memory.
+        self._last = replace(read, table=replace(read.table, nonlinear={}))
         matrix = table.matrix if last is None else self._in_order(table.matrix)
         return replace(table, matrix=_over(matrix, read.columns, columns))
 

@@ -113,10 +113,10 @@ class Walk:
 
     def _add_uncommon(self, node: Any, scale: float) -> float:
         kind = type(node)
-        if kind is UnaryFunctionExpression or (
-            kind is PowExpression and type(node._r_arg) in (int, float) and node._r_arg > 1
-        ):
-            if not is_fixed(node.args[0]):
+        is_power = kind is PowExpression and type(node._r_arg) in (int, float) and node._r_arg > 1
+        if is_power or kind is UnaryFunctionExpression:
+            inner = node._l_arg if is_power else node.arg(0)
+            if _starts_free(inner) or not is_fixed(inner):
                 return self._add_curved(node, scale)
         elif kind in native_types:
             return scale * number(node)
@@ -171,7 +171,8 @@ class Walk:
     def _add_curved(self, node: Any, scale: float) -> float:
         if not scale:
             return 0.0
-        self.inputs.opaque.append(self.row)
+        if not self.nonlinear:
+            self.inputs.opaque.append(self.row)
         # Pyomo sees through more, such as x * y * z with x fixed at zero. That is worth its time
         # only while the model may yet prove to be linear.
         if not self._is_nonlinear and (terms := _linear_to_pyomo(node)) is not None:
@@ -181,6 +182,15 @@ class Walk:
         self._is_nonlinear = True
         self.nonlinear.append((scale, node))
         return 0.0
+
+
+def _starts_free(node: Any) -> bool:
+    """Whether it is a sum whose first term has a free variable, which spares most a search."""
+    if type(node) is not LinearExpression or not node._nargs:
+        return False
+    first = node._args[0]
+    variable = first._r_arg if type(first) is MonomialTermExpression else first
+    return type(variable) is VarData and not variable._fixed
 
 
 def _linear_to_pyomo(node: Any) -> Any:
