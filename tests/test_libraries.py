@@ -58,7 +58,7 @@ model = pyo.ConcreteModel()
 model.x = pyo.Var(bounds=(0, 1))
 model.objective = pyo.Objective(expr=model.x)
 pyo.SolverFactory("conagg").solve(model)
-assert "scipy.stats" not in sys.modules
+assert not {"scipy.stats", "scipy.optimize"} & set(sys.modules)
 from pyomo.contrib.benders.benders_cuts import solver_dual_sign_convention as signs
 assert signs["conagg"] == signs["highs"]
 from pyomo.common.dependencies import scipy

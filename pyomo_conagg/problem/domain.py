@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize
 
 from .arrays import Floats
 from .functions import Functions
@@ -36,6 +35,8 @@ def inside_domain(
     for guess in guesses:
         if is_defined(functions, guess):
             return guess
+    from scipy import optimize  # slow to import, and most solves never come here
+
     # A nudge gets off the poles, such as that of 1 / x at zero.
     room = np.minimum(upper - lower, np.maximum(1, np.abs(guesses[-1])))
     nudge = np.random.default_rng(0).uniform(0.01, 0.02, len(room)) * room
