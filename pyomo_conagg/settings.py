@@ -154,7 +154,7 @@ class Settings:
     )
     abs_gap: float = _option(1e-7, _GAP, "Or within this distance from the bound.")
     feasibility_tol: float = _option(
-        1e-6, _POSITIVE, "The violation that a row may have, relative to max(1, abs(its limit))."
+        1e-6, _POSITIVE, "The violation that a row may have, relative to its scale of 1 or more."
     )
     max_iter: int | None = _option(
         None,

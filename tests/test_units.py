@@ -22,6 +22,17 @@ def test_random_programs_in_other_units(path):
     assert not {seed: found for seed, found in verdicts.items() if found[0] != "right"}
 
 
+@pytest.mark.parametrize(
+    ("path", "seed"),
+    [
+        pytest.param("found_rows", 356, id="a function yields 0 <= -2e-8"),
+        pytest.param("ipopt", 140, id="no row has a variable"),
+    ],
+)
+def test_rare_random_programs(path, seed):
+    assert units.verdict(path, seed)[0] == "right"
+
+
 def rescaled(model, variables, rows, objective):
     """A copy in which each variable, each row and the objective is multiplied by a factor."""
     model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)

@@ -11,6 +11,7 @@ from ..clock import Stopped
 from ..presolve.big_m import refuse_huge_numbers
 from ..presolve.equilibration import Equilibration
 from ..presolve.reduction import Chain
+from ..problem.check import false_rows
 from ..problem.claims import Candidate, Claim, Infeasible, Iterate, Unbounded
 from ..problem.solution import Record, Solution, Status
 from ..settings import PUBLISHED_MAX_ITER
@@ -105,13 +106,7 @@ class _Run:
     def _obvious_conflict(self) -> Solution | None:
         """Crossed bounds, crossed limits, and false rows without variables need no method."""
         problem = self._problem
-        false = problem.row_lower > problem.row_upper
-        constant = np.flatnonzero(np.diff(problem.pattern.indptr) == 0)
-        excess = -np.clip(0, problem.row_lower[constant], problem.row_upper[constant])
-        allowed = self._settings.feasibility_tol * problem.limit_scales(constant, excess)
-        # The tolerance is for constants that nearly cancel. Without any, the limit is exact.
-        allowed[problem.row_shift[constant] == 0] = min(self._settings.feasibility_tol, 1e-13)
-        false[constant] |= np.abs(excess) > allowed
+        false = false_rows(problem, self._settings.feasibility_tol)
         crossed = np.flatnonzero(problem.lower > problem.upper)
         if len(crossed):
             name = problem.column_name(int(crossed[0]))

@@ -16,6 +16,7 @@ from ..methods.equilibrated_search import EquilibratedSearch
 from ..methods.task import Task
 from ..presolve.equilibration import Equilibration
 from ..presolve.reduction import Chain
+from ..problem.check import false_rows
 from ..problem.solution import Record, Solution, Status
 from ..problem.units import Units
 from ..reading.found import Found
@@ -76,6 +77,12 @@ def _solved(
     task: Task, presolved: Chain, searches: Searches, listen: Callable[[Record], None]
 ) -> Solution:
     solution = drive(replace(task, problem=presolved.problem, remote=searches), presolved, listen)
+    # The driver has looked for such rows only among those that it had at the start.
+    if (false := false_rows(searches.whole(), task.context.settings.feasibility_tol)).any():
+        infeasible = Solution(
+            Status.INFEASIBLE, solution.method, bound=np.inf, conflict=1.0 * false
+        )
+        return replace(infeasible, peak_rows=solution.peak_rows, history=solution.history)
     return replace(
         solution,
         multipliers=searches.on_all_rows(solution.multipliers, solution.remote),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints, Matrix, entries_of, sums_by
+from .arrays import Bools, Floats, Ints, Matrix, entries_of, sums_by
 from .claims import Infeasible, Unbounded
 from .magnitudes import switches
 from .problem import Problem
@@ -39,6 +39,18 @@ def row_violations(problem: Problem, point: Floats) -> tuple[Ints, Floats]:
     beyond = np.maximum(np.abs(excess[rows]) - roundoff, 0)
     most = np.where(problem.is_linear_row[rows], np.maximum(movable, 1), np.inf)
     return rows, beyond / np.minimum(problem.limit_scales(rows, excess[rows]), most)
+
+
+def false_rows(problem: Problem, tolerance: float) -> Bools:
+    """The rows that no point satisfies: with crossed limits, or violated and without variables."""
+    false: Bools = problem.row_lower > problem.row_upper
+    constant = np.flatnonzero(np.diff(problem.pattern.indptr) == 0)
+    excess = -np.clip(0, problem.row_lower[constant], problem.row_upper[constant])
+    allowed = tolerance * problem.limit_scales(constant, excess)
+    # The tolerance is for constants that nearly cancel. Without any, the limit is exact.
+    allowed[problem.row_shift[constant] == 0] = min(tolerance, 1e-13)
+    false[constant] |= np.abs(excess) > allowed
+    return false
 
 
 def column_violation(problem: Problem, point: Floats) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from ..context import Context
-from ..problem.arrays import Floats, Ints, Matrix, entry_rows
+from ..problem.arrays import Floats, Ints, Matrix, entry_rows, ones_like
 from ..problem.functions import Evaluation
 from ..problem.problem import Problem
 
@@ -26,7 +26,9 @@ class Callbacks:
         linear = sparse.vstack([problem.matrix, sparse.csr_array(problem.cost[None])], format="csr")
         width = problem.columns
         curves = self._curves
-        self._jacobian = _Pattern(abs(linear) + curves.pattern if curves else linear)
+        # Ipopt refuses rows whose Jacobian has no entry at all, so the first is always listed.
+        pattern = ones_like(linear) + sparse.csr_array(([1.0], ([0], [0])), shape=linear.shape)
+        self._jacobian = _Pattern(pattern + curves.pattern if curves else pattern)
         self._linear = self._jacobian.entries(linear)
         self._split = int(np.searchsorted(self._jacobian.rows, problem.rows))
         hessian = curves.hessian_pattern if curves else sparse.csr_array((width, width))

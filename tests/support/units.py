@@ -385,7 +385,10 @@ def main():
     for path in arguments.paths:
         counts, began = Counter(), time.process_time()
         for seed in range(arguments.first, arguments.first + each):
-            kind, found = verdict(path, seed)
+            try:
+                kind, found = verdict(path, seed)
+            except Exception as error:  # one crash must not hide the other cases
+                kind, found = "wrong", repr(error)
             counts[kind] += 1
             if kind != "right":
                 print(f"  {path} {seed}: {kind}: {found}", flush=True)
