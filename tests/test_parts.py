@@ -168,7 +168,7 @@ def test_a_flat_optimum_at_the_edge_of_the_trust_region_ends_the_run():
 
 def test_a_limit_returns_a_feasible_point():
     m = workloads.supply_network(60, 3, 5, **PRICES)
-    optimum, results = full_optimum(m), solve(m, shared=m.capacity, max_iter=1)
+    optimum, results = full_optimum(m), solve(m, shared=pyo.Reference(m.capacity[:]), max_iter=1)
     assert condition(results) == "maxIterations" and worst_violation(m) <= 1e-6
     assert optimum < m.objective() == pytest.approx(results.report.objective)
 

@@ -8,7 +8,7 @@ import pytest
 from pyomo.contrib.solver.common.base import PersistentSolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from pyomo_conagg import ModelError
+from pyomo_conagg import LazyConstraint, ModelError
 
 from .test_models import corner
 
@@ -86,6 +86,33 @@ def test_rows_given_and_taken_by_hand_overrule_the_model():
     assert optimum(solver, m, auto_updates={"check_for_new_or_removed_constraints": True}) == 7
     with pytest.raises(ModelError, match="'x' is no constraint"):
         solver.add_constraints([m.x])
+
+
+@pytest.mark.parametrize(
+    ("make", "limited"),
+    [
+        (lambda x: pyo.Constraint(expr=x[0] <= 0), 2),
+        (lambda x: LazyConstraint(separate=lambda _: [x[0] <= 0]), 2),
+        (lambda x: pyo.SOSConstraint(var=x, sos=1), 1),
+    ],
+)
+def test_blocks_by_hand_bring_every_kind_of_constraint(make, limited):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(3), bounds=(0, 1))
+    m.gain = pyo.Objective(expr=sum(m.x.values()), sense=pyo.maximize)
+    m.outer = pyo.Block()
+    m.outer.limit, m.outer.off = make(m.x), pyo.Block()
+    m.outer.off.nothing = pyo.Constraint(expr=sum(m.x.values()) <= 0)
+    m.outer.off.deactivate()
+    solver = by_hand(m)
+    assert optimum(solver, m) == limited
+    solver.remove_block(m.outer)
+    assert optimum(solver, m) == 3
+    m.outer.deactivate()
+    solver.add_block(m.outer)
+    assert optimum(solver, m) == limited
+    solver.remove_constraints([m.outer.limit])
+    assert optimum(solver, m) == 3
 
 
 def test_an_objective_set_by_hand_overrules_the_model():

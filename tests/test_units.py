@@ -26,6 +26,7 @@ def test_random_programs_in_other_units(path):
     ("path", "seed"),
     [
         pytest.param("found_rows", 356, id="a function yields 0 <= -2e-8"),
+        pytest.param("shards", 1258, id="a shard has 0 <= -3e-8"),
         pytest.param("ipopt", 140, id="no row has a variable"),
     ],
 )

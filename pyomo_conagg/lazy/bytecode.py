@@ -4,6 +4,7 @@ import dis
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from types import CodeType
 
 _WRITING_STEPS = {"STORE_SUBSCR", "DELETE_SUBSCR", "STORE_SLICE", "STORE_ATTR", "DELETE_ATTR"}
@@ -112,6 +113,13 @@ def _evaluated(steps: list[dis.Instruction]) -> Iterator[tuple[str, str]]:
         if word in _STATE_READERS:
             end = min((last for first, last in calls if first == start and last > end), default=end)
             readers.append((start, end, _STATE_READERS[word]))
+    # A call without arguments gives a component's value too, as in m.p() and m.p[i]().
+    acting = [each for each in spans if each[0].opname not in ("PRECALL", "PUSH_NULL")]
+    for (callee, _), (step, span) in pairwise(acting):
+        if step.opname == "CALL" and not step.arg and isinstance(callee.argval, str):
+            yield callee.argval, "value"
+        elif step.opname == "CALL" and not step.arg and callee.opname.startswith("BINARY_"):
+            readers.append((*span, "value"))
     for name, (first, last) in named:
         if around := [each for each in readers if each[0] <= first and last <= each[1]]:
             yield name, min(around, key=lambda each: each[1])[2]

@@ -45,6 +45,7 @@ class Unbuilt:
     made: dict[Any, Any] = field(default_factory=dict)  # each index, and what the rule gave for it
     replaced: set[Any] = field(default_factory=set)  # the indices that were assigned or deleted
     duals: Any = None  # the suffix in which a row gets a 0 when it is built
+    singles: int = 0  # how many rows indexing has built since a solve ended
 
     def __call__(self, block: Any, index: Any) -> Any:
         return self.rule(block, *index) if type(index) is tuple else self.rule(block, index)
@@ -152,7 +153,7 @@ class LazyConstraint(IndexedConstraint):
     def zero_later_rows_in(self, suffix: Any) -> None:
         """Give a dual of 0 to the rows that are built, now or later. None puts an end to that."""
         if self.unbuilt:
-            self.unbuilt.duals = suffix
+            self.unbuilt.duals, self.unbuilt.singles = suffix, 0
             if suffix is not None:
                 suffix.update((row, 0.0) for row in self.built.values() if row._active)
 
@@ -173,6 +174,10 @@ class LazyConstraint(IndexedConstraint):
                 return super().__getitem__(index)
         index = unbuilt.grid.index(position)
         if index not in self.built:
+            # A look at the data costs as much as many rows, so only rows 1, 2, 4, 8, ... take one.
+            if not unbuilt.singles & (unbuilt.singles + 1):
+                self.require_unchanged_data()
+            unbuilt.singles += 1
             relation = unbuilt(self.parent_block(), index)
             with self._as_ordinary():
                 self._make(unbuilt, index, relation)

@@ -97,7 +97,7 @@ class _Run:
 
     def _claims(self) -> Iterator[Claim]:
         problem = self._task.problem
-        if problem.columns or self._task.remote:
+        if problem.columns:
             return method_named(self._settings.method)(self._task)
         only = Candidate(np.zeros(0), np.zeros(problem.rows), certifies=True)
         value = problem.offset

@@ -45,8 +45,8 @@ def deliver(run: Run) -> SolverResults:
     results._smap_id = None
     if answer.solution.point is not None:
         if call.load_solutions:
+            answer.load_suffixes()  # first, as it builds lazy rows, whose rules may read values
             answer.load_values()
-            answer.load_suffixes()
             _record_solution(run, solution_status, suffixes)
         else:
             _insert_solution(results, run, solution_status, suffixes)

@@ -79,10 +79,8 @@ def _solved(
     solution = drive(replace(task, problem=presolved.problem, remote=searches), presolved, listen)
     # The driver has looked for such rows only among those that it had at the start.
     if (false := false_rows(searches.whole(), task.context.settings.feasibility_tol)).any():
-        infeasible = Solution(
-            Status.INFEASIBLE, solution.method, bound=np.inf, conflict=1.0 * false
-        )
-        return replace(infeasible, peak_rows=solution.peak_rows, history=solution.history)
+        run = Solution(Status.INFEASIBLE, solution.method, bound=np.inf, history=solution.history)
+        return replace(run, peak_rows=solution.peak_rows, conflict=false.astype(float))
     return replace(
         solution,
         multipliers=searches.on_all_rows(solution.multipliers, solution.remote),

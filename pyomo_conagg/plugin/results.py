@@ -64,6 +64,11 @@ class Loader(SolutionLoader):
         else:
             super().load_vars(vars_to_load)
 
+    def load_solution(self) -> None:
+        """The suffixes come first. They build lazy rows, whose rules may read the old values."""
+        self.load_import_suffixes()
+        self.load_vars()
+
     def load_import_suffixes(self) -> None:
         self._answer.load_suffixes()
 

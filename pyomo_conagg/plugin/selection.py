@@ -47,6 +47,8 @@ def _components(selection: Any, model: Any, option: str, kind: Any, wanted: str)
             f"Option '{option}' takes {wanted}, and '{selection.name}' is "
             f"a {selection.ctype.__name__}."
         )
+    elif selection.parent_block() is None and selection.is_reference():
+        yield from _components(list(selection.values()), model, option, kind, wanted)
     elif not _is_within(selection, model):
         raise OptionError(
             f"Option '{option}' names '{selection.name}', which is not part of the model that is "

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from pyomo.contrib.solver.common.base import Availability, PersistentSolverBase
-from pyomo.core import Constraint
+from pyomo.core import Constraint, SOSConstraint
 from pyomo.core.base.block import BlockData
 
 from ..errors import ModelError
@@ -15,6 +15,8 @@ from .shelf import Shelf
 
 if TYPE_CHECKING:
     from .kept import Kept
+
+_KINDS = (Constraint, SOSConstraint)
 
 
 class Solver(PersistentSolverBase):
@@ -78,10 +80,12 @@ class Solver(PersistentSolverBase):
         self._kept().edits.remove(_rows(cons))
 
     def add_block(self, block: Any) -> None:
-        self.add_constraints(block.component_data_objects(Constraint, active=True))
+        """Its active rows, and those of the active Blocks below it, even if it is not active."""
+        rows = block.component_data_objects(_KINDS)
+        self.add_constraints(row for row in rows if _is_active_within(row, block))
 
     def remove_block(self, block: Any) -> None:
-        self.remove_constraints(block.component_data_objects(Constraint))
+        self.remove_constraints(block.component_data_objects(_KINDS))
 
     def set_objective(self, obj: Any) -> None:
         self._kept().edits.objectives = {} if obj is None else {id(obj): obj}
@@ -122,11 +126,19 @@ class Solver(PersistentSolverBase):
         self.__dict__.update(state, config=restored(state["config"]))
 
 
+def _is_active_within(part: Any, block: Any) -> bool:
+    while part is not block and part.parent_component() is not block:
+        if not part.active:
+            return False
+        part = part.parent_block()
+    return True
+
+
 def _rows(constraints: Iterable[Any]) -> list[Any]:
     """The rows of single and of indexed constraints."""
     rows: list[Any] = []
     for each in constraints:
-        if getattr(each, "ctype", None) is not Constraint:
+        if getattr(each, "ctype", None) not in _KINDS:
             name = getattr(each, "name", each)
             raise ModelError(f"{name!r} is no constraint. Pass a list such as [model.limit].")
         rows += each.values() if each.is_indexed() else [each]

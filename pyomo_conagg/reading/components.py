@@ -17,10 +17,9 @@ from pyomo.network import Arc
 
 from ..errors import ModelError
 from ..lazy.constraint import LazyConstraint
-from ..lazy.separated import SeparatedConstraint
 from ..problem.arrays import Ints
 from ..problem.problem import Family
-from .edits import Edits
+from .edits import Edits, is_ordered_set, is_separated
 from .meaning import refuse_complementarity, refuse_ordered_sets
 
 _FEWEST_NUMBERED = 8  # Blocks, whose constraints of one name are then one family
@@ -80,7 +79,7 @@ def collect(model: Any, edits: Edits | None = None) -> Components:
     edited = {id(row.parent_component()) for row in by_hand}
     for path, component in _active_components(model):
         kind = component.ctype
-        if type(component) is SeparatedConstraint:
+        if is_separated(component):
             found.separated.append(component)
         elif kind is Constraint and _is_whole(component) and id(component) not in edited:
             found.whole.append((path, component))
@@ -103,6 +102,8 @@ def collect(model: Any, edits: Edits | None = None) -> Components:
 
     if edits:
         edits.overrule(members, references, objectives)
+        found.separated = edits.applied(found.separated, is_separated)
+        found.ordered_sets = edits.applied(found.ordered_sets, is_ordered_set)
     _add_unseen(references, members, {id(component) for _, component in found.whole})
     for path, rows in members.items():
         found.add_family(path, rows)

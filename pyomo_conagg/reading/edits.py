@@ -1,8 +1,20 @@
 """Rows and an objective that a user has given a persistent solver, or taken from it, by hand."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
+
+from pyomo.core import SOSConstraint
+
+from ..lazy.separated import SeparatedConstraint
+
+
+def is_separated(constraint: Any) -> bool:
+    return type(constraint) is SeparatedConstraint
+
+
+def is_ordered_set(constraint: Any) -> bool:
+    return constraint.ctype is SOSConstraint
 
 
 @dataclass
@@ -34,10 +46,16 @@ class Edits:
             for rows in families.values():
                 rows[:] = [row for row in rows if id(row) not in self.removed]
         for row in self.added.values():
-            references.setdefault(row.parent_component().name, []).append(row)
+            if not (is_separated(row) or is_ordered_set(row)):
+                references.setdefault(row.parent_component().name, []).append(row)
         if self.objectives is not None:
             objectives.clear()
             objectives.update(self.objectives)
+
+    def applied(self, found: list[Any], is_of_kind: Callable[[Any], bool]) -> list[Any]:
+        """The same for the constraints of a kind that is no plain row."""
+        every = {id(each): each for each in (*found, *filter(is_of_kind, self.added.values()))}
+        return [each for key, each in every.items() if key not in self.removed]
 
     def forget_deleted(self) -> None:
         """Drop the entries of rows that have been deleted from their model."""

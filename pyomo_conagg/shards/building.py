@@ -13,6 +13,7 @@ from pyomo.core.base.block import BlockData
 
 from .. import tuning
 from ..errors import ModelError
+from ..problem.check import false_rows
 from ..problem.problem import Problem
 from ..problem.units import Units
 from ..reading.model import Reading, garbage_collection_paused, read
@@ -116,9 +117,7 @@ def _build(recipe: Recipe, key: Any) -> Shard:
         uses=np.bincount(problem.pattern.indices, minlength=shared)[:shared] > 0,
         is_linear=problem.is_linear,
         doubt=whole.problem.convexity.where if core.problem.convexity.proven else "",
-        is_crossed=bool(
-            (problem.lower > problem.upper).any() or (problem.row_lower > problem.row_upper).any()
-        ),
+        is_false=bool((problem.lower > problem.upper).any() or false_rows(problem, np.inf).any()),
     )
     names = Names.of([whole.rows[row] for row in rows.tolist()]), Names.of(own)
     plan = replace(plan, decisions=())

@@ -22,7 +22,7 @@ class Outline:
     offset: float
     uses: Bools  # which shared variables its rows have
     is_linear: bool
-    is_crossed: bool  # some lower limit or bound is above its upper
+    is_false: bool  # it has crossed limits or bounds, or a violated row without variables
     doubt: str  # why it may not be convex; empty if it is
 
 

@@ -106,9 +106,12 @@ def solve_sharded(
                 f"The scenarios are {shards.why_not_merged}, so they give Benders cuts and are "
                 "not merged."
             )
-        crossed = [key for key, each in zip(keys, outlines, strict=True) if each.is_crossed]
-        if crossed:
-            context.note(f"In shard {crossed[0]!r} a lower limit or bound is above its upper.")
+        false = [key for key, each in zip(keys, outlines, strict=True) if each.is_false]
+        if false:
+            context.note(
+                f"In shard {false[0]!r} a lower limit or bound is above its upper, or a row "
+                "without variables is violated."
+            )
             solution = Solution(Status.INFEASIBLE, settings.method, bound=math.inf)
         else:
             task = Task(shards.core, Plan.keeping_all(core.rows), context, remote=shards)

@@ -232,11 +232,35 @@ def with_data(rows):
 def test_data_that_has_changed_is_named(name, change):
     m, names = with_data(LazyConstraint)
     exec(change, globals(), names)
-    for use in (solve, printed, pyo.ConcreteModel.clone):
+    for use in (solve, printed, pyo.ConcreteModel.clone, lambda m: m.d[0]):
         with pytest.raises(
             ModelError, match=f"LazyConstraint 'd' reads '{name}', which has changed"
         ):
             use(m)
+
+
+@pytest.mark.parametrize(("name", "index"), [("r", None), ("s", 1)])
+def test_a_param_that_the_rule_calls_is_watched(name, index):
+    m = line(pyo.Constraint)
+    m.r, m.s = (pyo.Param(*sets, initialize=1, mutable=True) for sets in ([], [m.I]))
+    m.d = LazyConstraint(m.I, rule=lambda m, i: sum(m.x.values()) <= m.r() + m.s[i]())
+    m.x[0].value = 1  # m.x.values() is a call too, but reads no value
+    m.d[0]
+    m.component(name)[index] = 5
+    with pytest.raises(ModelError, match=f"reads '{name}', which has changed"):
+        solve(m)
+
+
+def test_a_rule_that_reads_a_start_gets_its_duals_but_no_row_from_the_solution():
+    m = pyo.ConcreteModel()
+    m.x, m.z = pyo.Var(range(200), bounds=(0, 50)), pyo.Var(bounds=(0, 3), initialize=1)
+    m.gain = pyo.Objective(expr=sum(m.x.values()) + m.z, sense=pyo.maximize)
+    m.c = LazyConstraint(range(200), rule=lambda m, i: m.x[i] <= pyo.value(m.z) + 100 * (i % 2))
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert solve(m).report.objective == pytest.approx(100 * 1 + 100 * 50 + 3)
+    assert (m.c[0].ub, m.dual[m.c[0]]) == (1, pytest.approx(1))
+    with pytest.raises(ModelError, match="reads 'z', which has changed"):
+        m.c[1]
 
 
 def test_a_mutable_param_may_change_and_a_solve_is_no_change():

@@ -147,3 +147,13 @@ def test_what_does_not_go_with_it():
         solve(plane(tangents), method="averaging")
     with pytest.raises(ModelError, match="either sets and rule"):
         LazyConstraint([1], separate=tangents)
+
+
+@pytest.mark.parametrize(("value", "status"), [(0, "optimal"), (2, "infeasible")])
+def test_a_model_whose_variables_are_all_fixed(value, status):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var()
+    m.x.fix(value)
+    m.cost = pyo.Objective(expr=m.x)
+    m.limit = LazyConstraint(separate=lambda m: [m.x <= 1] if m.x.value > 1 else [])
+    assert solve(m).report.status == status

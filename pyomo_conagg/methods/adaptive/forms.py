@@ -32,7 +32,12 @@ class Form:
 def solve_with(task: Task, *separators: Separator) -> Iterator[Claim]:
     """Run the loop with these separators, after one for the plan's complicating rows."""
     own = [rows_of_plan(task, may_give_way=not separators)] if len(task.plan.complicating) else []
-    master = Master(task, [*own, *separators])
+    return solve_only_with(task, *own, *separators)
+
+
+def solve_only_with(task: Task, *separators: Separator) -> Iterator[Claim]:
+    """Run the loop with separators that answer for the plan's complicating rows themselves."""
+    master = Master(task, list(separators))
     yield from averaging_start(master)
     for claim in rounds(master):
         if task.memory:
