@@ -41,7 +41,7 @@ def read_lp(path: Path, text: str) -> Program:
     model, warnings = _read_by_highs(path, _ranges_split(rows) + "".join(later))
     lp, hessian = model.lp_, model.hessian_
     names = list(lp.col_names_)
-    _require_plain_names(path, names)
+    _require_plain_names(path, names, text)
 
     # HiGHS lets a binary variable keep wider bounds.
     sections = zip(later[::2], later[1::2], strict=True)
@@ -124,7 +124,7 @@ def _read_by_highs(path: Path, text: str) -> tuple[Any, list[str]]:
     return model, warnings
 
 
-def _require_plain_names(path: Path, names: list[str]) -> None:
+def _require_plain_names(path: Path, names: list[str], text: str) -> None:
     """Almost anything may be a name, so '2 (x + y)' would have the variables '(x' and 'y)'."""
     known = set(names)
     for name in names:
@@ -133,13 +133,18 @@ def _require_plain_names(path: Path, names: list[str]) -> None:
             remedy = "The format has no brackets: multiply them out."
         elif whole in known and re.fullmatch(r"[\d.]+", divisor):
             remedy = "The format has no division: write a coefficient."
-        elif re.match(r"([,']|\W\.)\d", name):
+        elif re.match(r"([,']|\W\.)\d", name) or _continues_number(name, text):
             remedy = "Write numbers with a decimal point, and without separators."
         elif "\N{MINUS SIGN}" in name or "\N{EN DASH}" in name:
             remedy = "Write a minus as '-'."
         else:
             continue
         raise FileError(path, f"'{name}' would be read as the name of a variable. {remedy}")
+
+
+def _continues_number(name: str, text: str) -> bool:
+    """`1_000` would be 1 times the variable `_000`."""
+    return bool(re.fullmatch(r"_[\d_.]+", name) and re.search(rf"[\s:+-]\d+{name}\s", text))
 
 
 def _matrix(by_columns: Any, rows: int, columns: int) -> Matrix:

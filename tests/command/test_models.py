@@ -115,6 +115,7 @@ def test_what_a_matrix_file_says_is_solved(conagg, kind, old, new, optimum):
         ("lp", "x + y <=", "2 (x + y) <=", "no brackets"),
         ("lp", "x + y <=", "x + y/2 <=", "no division"),
         ("lp", "2 y", "2,5y", "decimal point"),
+        ("lp", "+ 5", "+ 5_000", "without separators"),
         ("lp", "+ 5", "\\* so *\\ + 5", "line 2: a comment"),
         ("mps", "RHS\n", " y room 7\nRHS\n", "duplicate"),
         ("mps", "room 4.5", "room 4,5", "4,5"),
