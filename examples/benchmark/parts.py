@@ -19,14 +19,13 @@ OTHERS = (
     "expansion_plan(storage=True)",
     "inventory_tree()",
     "deviation_portfolio()",
-    'deviation_portfolio(spelling="abs")',
 )
 
 
 def main():
     print(f"\nGeometric mean: {statistics.geometric_mean(end_to_end(RECOURSE)):.1f}x\n")
     end_to_end(OTHERS)
-    print()
+    spellings()
     growth()
 
 
@@ -46,6 +45,17 @@ def end_to_end(calls):
             *(f"{over}{full.seconds:.2f}", f"{over}{ratios[-1]:.1f}x"),
         )
     return ratios
+
+
+def spellings():
+    """`highs` refuses `abs`, so that spelling is set beside conagg's time on the rows."""
+    rows, kinks = (
+        apart(solve, f"deviation_portfolio({how})", "conagg") for how in ("", 'spelling="abs"')
+    )
+    require_agreement("deviation_portfolio", rows.objective, kinks.objective)
+    print(
+        f"\nWritten with abs, that model takes {kinks.seconds / rows.seconds:.1f} times as long.\n"
+    )
 
 
 def growth():
