@@ -75,6 +75,9 @@ def solve(call, solver, whole=False, **options):
     with contextlib.redirect_stdout(None):  # some libraries chatter
         model = build(call)
     building = time.perf_counter() - start
+    for name in ("dual", "rc"):  # oemof sets these to None, on which Pyomo's `highs` fails
+        if getattr(model, name, "absent") is None:
+            delattr(model, name)
     options |= {"keep": model} if whole else {}
     gc.collect()
     with PeakMemory(0.02) as memory:

@@ -1,5 +1,6 @@
 """Reads rows into a sparse matrix, a batch at a time, so that Python lists stay short."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
@@ -38,10 +39,10 @@ class Columns(dict[int, int]):
         try:
             return np.fromiter(map(self.__getitem__, ids), np.int32, len(ids))
         except KeyError:
-            for key, variable in dict(zip(ids, variables, strict=True)).items():
-                if key not in self:
-                    self[key] = len(self.variables)
-                    self.variables.append(variable)
+            by_id = dict(zip(ids, variables, strict=True))
+            new = list(itertools.filterfalse(self.__contains__, by_id))
+            self.update(zip(new, itertools.count(len(self.variables))))
+            self.variables += map(by_id.__getitem__, new)
             return np.fromiter(map(self.__getitem__, ids), np.int32, len(ids))
 
 

@@ -1,8 +1,10 @@
 """Recourse evaluation: the steps that solve a piece's parts, and sum their duals to cuts."""
 
+import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -140,11 +142,18 @@ class Recourse:
                 return batch.least_violation(own_shift, clock)
             return batch.solve(own_shift, ask.penalty, clock)
 
-        with ThreadPoolExecutor(ask.threads) as pool:
-            each = pool.map if ask.threads > 1 else map
-            if not self._is_warm:
-                self._share_bases(lambda places: list(each(solve, places)))
-            solved = list(each(solve, range(len(self._batches))))
+        def solve_all(places: Iterable[int]) -> list[Solved]:
+            if ask.threads == 1:
+                return list(map(solve, places))
+            runs = [_pool(os.getpid(), ask.threads).submit(solve, at) for at in places]
+            try:
+                return [run.result() for run in runs]
+            finally:  # after an error, no thread may still be at work on a batch
+                wait([run for run in runs if not run.cancel()])
+
+        if not self._is_warm:
+            self._share_bases(solve_all)
+        solved = solve_all(range(len(self._batches)))
         return self._summed(solved, shift, ask.penalty is not None)
 
     def start_like(self, other: "Recourse") -> None:
@@ -183,8 +192,15 @@ class Recourse:
         values += costs * (has_costs and outcome is Outcome.OPTIMAL)
         slopes = weights @ self._technology
         is_real = abs(slopes) > _ROUNDOFF * (abs(weights) @ abs(self._technology))
-        measures = float(costs.sum()), float(excess.max()), float(np.linalg.norm(excess))
+        # np.linalg.norm would wake the threads of BLAS, which then spin on the next sweep's cores.
+        measures = float(costs.sum()), float(excess.max()), float(np.square(excess).sum() ** 0.5)
         return Sweep(outcome, values, slopes.multiply(is_real).tocsr(), *measures), point, weights
+
+
+@lru_cache(maxsize=1)
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """New threads for each sweep would cost a fifth of it. A forked process needs its own."""
+    return ThreadPoolExecutor(threads)
 
 
 def _worst(outcomes: Iterable[Outcome]) -> Outcome:
