@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import logging
 import multiprocessing
 import threading
 import time
@@ -72,6 +73,7 @@ def solve(call, solver, whole=False, **options):
     if solver == "conagg":
         pyo.SolverFactory(solver).solve(workloads.enclosing_ball(10))
     start = time.perf_counter()
+    logging.disable(logging.WARNING)
     with contextlib.redirect_stdout(None):  # some libraries chatter
         model = build(call)
     building = time.perf_counter() - start
