@@ -29,7 +29,6 @@ def losses():
     beside_highs(
         [
             "potentials(25)",
-            "minimax_fit(1000, 200)",
             "median_regression(1000, 100)",
             "cvar_portfolio(600, 100)",
         ]
@@ -86,16 +85,20 @@ def nonlinear():
 
 def scaling():
     """Each workload at its own size, and with ten times the rows."""
-    row = table("Workload", "Nonzeros", "conagg s", "Reading s", "Engine s", "MB")
-    for call in (
-        *("minimax_fit()", "minimax_fit(200_000)", "potentials()", "potentials(1580)"),
-        *("cvar_portfolio()", "cvar_portfolio(500_000)"),
-        *("median_regression()", "median_regression(300_000)"),
-        *("two_stage_capacity()", "two_stage_capacity(100_000)"),
-    ):
-        run = apart(solve, call, "conagg")
-        times = (f"{each:.2f}" for each in (run.seconds, run.reading, run.engine))
-        row(f"`{call}`", f"{run.nonzeros:,}", *times, f"{run.megabytes:.0f}")
+    row = table("Workload", "Nonzeros", "conagg s", "Reading s", "MB", "Time grew", "Memory grew")
+    for name, size in {
+        "minimax_fit": "200_000",
+        "potentials": "1580",
+        "cvar_portfolio": "500_000",
+        "median_regression": "300_000",
+        "two_stage_capacity": "100_000",
+    }.items():
+        small, large = (apart(solve, f"{name}({each})", "conagg") for each in ("", size))
+        row(
+            *(f"`{name}({size})`", f"{large.nonzeros:,}", f"{large.seconds:.2f}"),
+            *(f"{large.reading:.2f}", f"{large.megabytes:.0f}"),
+            *(f"{large.seconds / small.seconds:.1f}x", f"{large.megabytes / small.megabytes:.1f}x"),
+        )
 
 
 def netlib():
