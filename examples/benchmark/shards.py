@@ -90,8 +90,8 @@ class Counted:
         self.bytes += sum(len(each) for each in arguments if isinstance(each, bytes))
         return self._client.submit(function, *arguments, **keywords)
 
-    def gather(self, futures):
-        results = self._client.gather(futures)
+    async def gather(self, futures):  # conagg calls it on the client's event loop
+        results = await self._client.gather(futures)
         self.bytes += len(pickle.dumps(results))
         return results
 
