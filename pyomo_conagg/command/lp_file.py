@@ -28,6 +28,7 @@ _RANGE = re.compile(
     rf"({_NUMBER})[ \t]*([<>])=?([^<>=:\n]+)\3=?[ \t]*({_NUMBER})",
     _LINES,
 )
+_DIGIT_GROUPS = re.compile(r"[\s:+-]\d+(_[\d_.]+)(?=\s)")  # HiGHS reads 1_000 as 1 times `_000`
 _TINIEST = 1e-12  # HiGHS keeps no smaller coefficient, whatever it is told
 
 
@@ -126,25 +127,20 @@ def _read_by_highs(path: Path, text: str) -> tuple[Any, list[str]]:
 
 def _require_plain_names(path: Path, names: list[str], text: str) -> None:
     """Almost anything may be a name, so '2 (x + y)' would have the variables '(x' and 'y)'."""
-    known = set(names)
+    known, digit_groups = set(names), set(_DIGIT_GROUPS.findall(text))
     for name in names:
         whole, _, divisor = name.rpartition("/")
         if name.count("(") != name.count(")") or (name[0] == "(" and name[1:-1] in known):
             remedy = "The format has no brackets: multiply them out."
         elif whole in known and re.fullmatch(r"[\d.]+", divisor):
             remedy = "The format has no division: write a coefficient."
-        elif re.match(r"([,']|\W\.)\d", name) or _continues_number(name, text):
+        elif re.match(r"([,']|\W\.)\d", name) or name in digit_groups:
             remedy = "Write numbers with a decimal point, and without separators."
         elif "\N{MINUS SIGN}" in name or "\N{EN DASH}" in name:
             remedy = "Write a minus as '-'."
         else:
             continue
         raise FileError(path, f"'{name}' would be read as the name of a variable. {remedy}")
-
-
-def _continues_number(name: str, text: str) -> bool:
-    """`1_000` would be 1 times the variable `_000`."""
-    return bool(re.fullmatch(r"_[\d_.]+", name) and re.search(rf"[\s:+-]\d+{name}\s", text))
 
 
 def _matrix(by_columns: Any, rows: int, columns: int) -> Matrix:
